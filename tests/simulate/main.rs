@@ -3,6 +3,7 @@
 mod bad_traces;
 mod captures;
 mod harness;
+mod released;
 mod sweeps;
 mod traces;
 mod workloads;
