@@ -5,7 +5,7 @@ use optiq_config::units::{Picos, Ratio};
 use optiq_config::{Config, ConfigError, FIXED, Release};
 
 use crate::fixed::Cycle;
-use crate::schedulers::{self, ALGORITHMS, Algorithm};
+use crate::schedulers::{self, ALGORITHMS, Algorithm, BatchScheduler};
 use crate::timing::scale_up;
 use crate::{Cells, Timing};
 
@@ -29,7 +29,7 @@ pub struct Model {
 
 #[derive(Clone, Debug)]
 pub enum Scheduling {
-    Batches(&'static Algorithm),
+    Batches(BatchScheduler),
     Fixed(Cycle),
 }
 
@@ -49,17 +49,26 @@ pub struct PacketSwitch {
 
 impl Model {
     pub fn new(config: &Config) -> Result<Self, ConfigError> {
+        Self::with_scheduler(config, None)
+    }
+
+    /// `own` takes the place of the scheduler or the fixed schedule that the configuration names.
+    pub fn with_scheduler(
+        config: &Config,
+        own: Option<&BatchScheduler>,
+    ) -> Result<Self, ConfigError> {
         let fabric = &config.fabric;
         let timing = Timing::new(fabric);
         let delay = timing.ticks_for(fabric.reconfiguration_delay);
-        let fixed = fabric.fixed_schedule.as_deref();
+        let fixed = fabric.fixed_schedule.as_deref().filter(|_| own.is_none());
         check_frame(config, &timing, fixed.is_none().then_some(delay))?;
-        let scheduling = match fixed {
-            Some(schedule) => Scheduling::Fixed(
+        let scheduling = match (fixed, own) {
+            (_, Some(own)) => Scheduling::Batches(own.clone()),
+            (Some(schedule), None) => Scheduling::Fixed(
                 Cycle::new(schedule, &timing)
                     .map_err(|why| config.error_at("fabric.scheduler", why))?,
             ),
-            None => Scheduling::Batches(algorithm(config)?),
+            (None, None) => Scheduling::Batches(algorithm(config)?.into()),
         };
         let default_limit =
             (VOQ_FRAMES * timing.frame.0).max(VOQ_BYTES.div_ceil(fabric.cell_size.into()));

@@ -4,7 +4,6 @@ mod classifier;
 mod drops;
 pub mod live;
 mod model;
-pub mod netlink;
 mod observer;
 pub mod packet;
 pub mod ports;

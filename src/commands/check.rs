@@ -85,7 +85,7 @@ fn live_warnings(live: &Blueprint) -> Vec<String> {
 
 /// Times the scheduler on a batch in which every VOQ has a different share of a full load.
 fn slow_scheduler(Blueprint { config, model, .. }: &Blueprint) -> Option<String> {
-    let Scheduling::Batches(algorithm) = model.scheduling else {
+    let Scheduling::Batches(algorithm) = &model.scheduling else {
         return None;
     };
     let (ports, timing) = (model.ports as u64, &model.timing);
@@ -137,7 +137,7 @@ fn describe_model(out: &mut impl Write, config: &Config, model: &Model) -> io::R
         "speedup      S = {}, so a frame has room for a schedule of {}",
         timing.speedup, timing.room
     )?;
-    if let Scheduling::Batches(algorithm) = model.scheduling {
+    if let Scheduling::Batches(algorithm) = &model.scheduling {
         writeln!(
             out,
             "dark time    C = {} cell times, {}",

@@ -196,7 +196,7 @@ impl From<&Model> for ModelSummary {
     fn from(model: &Model) -> Self {
         let timing = &model.timing;
         let bounded =
-            matches!(model.scheduling, Scheduling::Batches(algorithm) if algorithm.bounded);
+            matches!(&model.scheduling, Scheduling::Batches(algorithm) if algorithm.bounded);
         Self {
             slot_ns: timing.slot.to_f64(),
             frame_ns: timing.nanos(timing.frame_start(1)),

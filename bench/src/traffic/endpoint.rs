@@ -6,7 +6,7 @@ use std::str::FromStr;
 use std::{fmt, io};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use optiq_dataplane::netlink::Netlink;
+use optiq_netlink::Netlink;
 use optiq_netns::{Device, Namespace};
 
 use super::wire::{Address, Kind, Stamp, UDP_PORT};

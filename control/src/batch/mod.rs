@@ -9,7 +9,7 @@ use optiq_config::Release;
 use self::ages::Ages;
 use self::fair::{HoldLevel, OutputShares};
 use self::ledger::Ledger;
-use crate::schedulers::Algorithm;
+use crate::schedulers::BatchScheduler;
 use crate::schedulers::first_fit::FirstFit;
 use crate::{Cells, Constraints, Demand, Entry, Grant, Model, Schedule, Scheduler, Timing};
 
@@ -46,10 +46,10 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn new(model: &Model, algorithm: &Algorithm) -> Self {
+    pub fn new(model: &Model, algorithm: &BatchScheduler) -> Self {
         let ports = model.ports;
         Self {
-            scheduler: (algorithm.build)(ports),
+            scheduler: algorithm.build(ports),
             bounded: algorithm.bounded,
             timing: model.timing,
             delay: model.delay,

@@ -3,6 +3,7 @@
 mod assignment;
 mod audit;
 mod bvn;
+mod choice;
 mod eclipse;
 pub(crate) mod first_fit;
 mod greedy;
@@ -16,6 +17,7 @@ mod sort;
 mod square;
 
 pub use audit::{Audit, ScheduleError, audit};
+pub use choice::BatchScheduler;
 pub use greedy::Greedy;
 pub use optimal::{Optimum, optimal};
 

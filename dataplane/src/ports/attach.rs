@@ -8,8 +8,8 @@ use optiq_config::Driver;
 use super::error::Fault;
 use super::halves::Drivers;
 use super::{Options, PortSpec, af_packet, af_xdp, claim, memory, sys};
-use crate::netlink::{Link, Netlink};
 use crate::packet::pool::Pool;
+use optiq_netlink::{Link, Netlink};
 
 /// For each AF_XDP queue the kernel keeps a table of all ports' buffers, a sixteenth of their size.
 const MOST_AUTO_XDP_PORTS: usize = 16;

@@ -6,7 +6,7 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::time::{Duration, Instant};
 
 use super::error::{Fault, Step};
-use crate::netlink::Link;
+use optiq_netlink::Link;
 
 /// How long the kernel may take to clear up after a switch that has just been killed.
 const TEARDOWN: Duration = Duration::from_secs(3);

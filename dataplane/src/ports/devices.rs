@@ -14,8 +14,8 @@ use super::claim::Claim;
 use super::error::Fault;
 use super::halves::{self, Handover, LinkState};
 use super::{Port, dpdk, rethrow};
-use crate::netlink::{Link, LinkEvents, Netlink};
 use crate::packet::pool::Pool;
+use optiq_netlink::{Link, LinkEvents, Netlink};
 
 /// Not every change has an event, nor does every obstacle to reopening leave with one.
 const SURVEY_PERIOD: Duration = Duration::from_secs(1);

@@ -8,7 +8,7 @@ use rustix::thread::{CapabilitySet, capabilities};
 
 use super::error::Fault;
 use super::{PortSpec, af_packet, af_xdp, claim, dpdk, find, memory, memory_needed};
-use crate::netlink::{Link, Netlink};
+use optiq_netlink::{Link, Netlink};
 
 /// Warnings, each with its cure, about opening these ports here and now.
 pub fn inspect(specs: &[PortSpec]) -> Vec<String> {

@@ -6,8 +6,8 @@ use optiq_config::Driver;
 
 use super::error::{Fault, Step};
 use super::{BURST, PortSpec, af_packet, af_xdp, attach, dpdk, sys};
-use crate::netlink::{Link, Netlink};
 use crate::packet::pool::{BUFFER_COST, Pool};
+use optiq_netlink::{Link, Netlink};
 
 /// For packets that the switch has let go of and a device still holds.
 const SLACK: usize = 2 * BURST;

@@ -18,7 +18,6 @@ use std::thread;
 
 use optiq_config::Driver;
 
-use crate::netlink::{Link, LinkEvents, Netlink};
 use attach::Recipe;
 use devices::Device;
 pub use devices::{Devices, PortStatus};
@@ -29,6 +28,7 @@ use error::Fault;
 pub use error::PortError;
 pub use inspect::inspect;
 pub use memory::memory_needed;
+use optiq_netlink::{Link, LinkEvents, Netlink};
 pub use seam::{BURST, Port, Receive, Transmit};
 
 /// A port to be opened.

@@ -15,8 +15,8 @@ use rustix::net::{AddressFamily, SocketFlags, SocketType, sockopt};
 use super::error::{Fault, Step};
 use super::halves::Drivers;
 use super::{Options, sys};
-use crate::netlink::Link;
 use crate::packet::pool::Allocator;
+use optiq_netlink::Link;
 use ring::{Ring, Shape};
 
 /// Slots for ordinary packets. A longer one keeps its place here and waits in the socket's queue.

@@ -18,10 +18,10 @@ use rustix::thread::{CapabilitySet, capabilities};
 use super::error::{Fault, Step};
 use super::halves::Drivers;
 use super::sys;
-use crate::netlink::Link;
 use crate::packet::offload::{ETHERNET_HEADER, VLAN_TAG};
 use crate::packet::pool::{Allocator, BUFFER_CAPACITY};
 use bpf::Hook;
+use optiq_netlink::Link;
 use program::Program;
 
 /// The most buffers that the kernel takes for one packet.

@@ -7,8 +7,8 @@ use rustix::io::Errno;
 use super::bpf::{self, Hook, Instruction};
 use super::socket::Queue;
 use super::{btf, no_privilege};
-use crate::netlink::Link;
 use crate::ports::error::{Fault, Step};
+use optiq_netlink::Link;
 
 // Opcodes, as in RFC 9669.
 const ADD: u8 = 0x07;

@@ -15,10 +15,10 @@ use rustix::process::{Resource, getrlimit, setrlimit};
 
 use super::ring::{Descriptor, Ring};
 use super::{MOST_PARTS, SEND_RING, mtu_of_parts, new_socket, no_locked_memory, queue_depth};
-use crate::netlink::Link;
 use crate::packet::pool::{Allocator, BUFFER_BYTES, Pool};
 use crate::ports::claim::outwait;
 use crate::ports::error::{Fault, Step};
+use optiq_netlink::Link;
 
 const MAPPING: &str = "map an AF_XDP ring";
 const BINDING: &str = "bind an AF_XDP socket";

@@ -3,8 +3,8 @@
 use rustix::thread::CapabilitySet;
 
 use super::Plan;
-use crate::netlink::Netlink;
 use crate::ports::{Port, PortError, PortStatus};
+use optiq_netlink::Netlink;
 
 #[derive(Default)]
 pub struct Devices {}

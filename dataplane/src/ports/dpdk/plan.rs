@@ -5,9 +5,9 @@ use optiq_config::Driver;
 
 use super::address::Address;
 use super::eal_args::EalArgs;
-use crate::netlink::Netlink;
 use crate::ports::error::Fault;
 use crate::ports::{BURST, Options, PortError, PortSpec};
+use optiq_netlink::Netlink;
 
 const DEFAULT_MTU: u32 = 1500;
 pub const RX_DESCRIPTORS: u16 = 2048;

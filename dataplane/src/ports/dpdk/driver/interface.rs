@@ -2,11 +2,11 @@
 
 use std::os::fd::OwnedFd;
 
-use crate::netlink::Netlink;
 use crate::ports::claim::Claim;
 use crate::ports::dpdk::plan::Planned;
 use crate::ports::error::Fault;
 use crate::ports::{af_packet, af_xdp, attach, inspect};
+use optiq_netlink::Netlink;
 
 pub struct Interface {
     name: String,

@@ -17,7 +17,6 @@ use rustix::thread::CapabilitySet;
 
 use super::plan::{Plan, Planned, ROOM};
 use crate::DropReason;
-use crate::netlink::Netlink;
 use crate::ports::error::Fault;
 use crate::ports::halves::{self, LinkState};
 use crate::ports::{Port, PortError, PortStatus, rethrow};
@@ -25,6 +24,7 @@ use eal::Eal;
 use ethdev::Ethdev;
 use interface::Interface;
 pub(crate) use mbuf::Mbuf;
+use optiq_netlink::Netlink;
 use queues::DeviceDrops;
 use shim::Counts;
 

@@ -1,4 +1,4 @@
-//! A small client of the kernel's routing netlink.
+//! A small client of the kernel's routing netlink. Internal to optiq: no stable API.
 
 mod link;
 mod message;

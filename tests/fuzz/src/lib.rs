@@ -3,16 +3,16 @@
 
 // The program's modules are included whole, and used in part.
 #[allow(dead_code)]
-#[path = "../../src/management/change.rs"]
+#[path = "../../../src/management/change.rs"]
 mod change;
 #[allow(dead_code, unused_imports)]
-#[path = "../../src/matrix/mod.rs"]
+#[path = "../../../src/matrix/mod.rs"]
 mod matrix;
 #[allow(dead_code)]
-#[path = "../../src/management/protocol.rs"]
+#[path = "../../../src/management/protocol.rs"]
 mod protocol;
 #[allow(dead_code)]
-#[path = "../../src/simulate/trace/mod.rs"]
+#[path = "../../../src/simulate/trace/mod.rs"]
 mod trace;
 
 mod packets;

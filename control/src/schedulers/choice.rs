@@ -1,0 +1,49 @@
+//! The scheduler that a switch runs on its batches: one of ours, or a user's own.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Algorithm, Scheduler};
+
+/// It holds the means to build one, since every run and every change of settings starts afresh.
+#[derive(Clone)]
+pub struct BatchScheduler {
+    pub name: String,
+    /// As [`Algorithm::bounded`].
+    pub bounded: bool,
+    /// A user's scheduler has each of its schedules checked.
+    pub is_own: bool,
+    build: Arc<dyn Fn(usize) -> Box<dyn Scheduler> + Send + Sync>,
+}
+
+impl BatchScheduler {
+    pub fn own(name: &str, build: impl Fn() -> Box<dyn Scheduler> + Send + Sync + 'static) -> Self {
+        Self {
+            name: name.to_owned(),
+            bounded: false,
+            is_own: true,
+            build: Arc::new(move |_| build()),
+        }
+    }
+
+    pub(crate) fn build(&self, ports: usize) -> Box<dyn Scheduler> {
+        (self.build)(ports)
+    }
+}
+
+impl From<&Algorithm> for BatchScheduler {
+    fn from(algorithm: &Algorithm) -> Self {
+        Self {
+            name: algorithm.name.to_owned(),
+            bounded: algorithm.bounded,
+            is_own: false,
+            build: Arc::new(algorithm.build),
+        }
+    }
+}
+
+impl fmt::Debug for BatchScheduler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
