@@ -13,8 +13,8 @@ pub fn bad_input(message: impl Display) -> anyhow::Error {
     BadInput(format!("{message:#}")).into()
 }
 
-pub fn exit_code(error: &anyhow::Error) -> u8 {
-    if error.is::<BadInput>() { 2 } else { 1 }
+pub fn is_bad_input(error: &anyhow::Error) -> bool {
+    error.is::<BadInput>()
 }
 
 /// Whether the reader of our output went away, as `head` does. That is no failure.

@@ -1,4 +1,7 @@
-//! Schedulers for optical input-queued switches.
+//! An optical input-queued switch: its schedulers, its simulator and the live switch.
+//!
+//! [`Settings`] hold a configuration. A [`Simulation`] runs it in virtual time and a [`Switch`]
+//! on real ports, and both give a [`Summary`].
 //!
 //! A [`Demand`] says how many cells wait at each input for each output. A [`Scheduler`] turns it
 //! into a [`Schedule`]: a sequence of matchings, each held for a time after a dark time.
@@ -19,46 +22,36 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! To try a scheduler of your own, implement [`Scheduler`], as `examples/own_scheduler.rs` does.
+//! To try a scheduler of your own, implement [`Scheduler`] and give it to
+//! [`Settings::with_scheduler`], as `examples/own_scheduler.rs` does.
 #![deny(missing_docs)]
 
-use std::time::{Duration, Instant};
+mod api;
+mod commands;
+mod demo;
+mod failure;
+mod host;
+mod lab;
+mod management;
+mod matrix;
+mod metrics;
+mod report;
+mod results;
+mod run;
+mod setup;
+mod simulate;
+mod svg;
+mod top;
 
-use optiq_control::schedulers;
 pub use optiq_control::schedulers::{Audit, Optimum, ScheduleError, audit};
 pub use optiq_control::{
     Cells, Circuit, Configuration, Constraints, Demand, DemandError, Entry, PortId, Schedule,
     Scheduler, lower_bound,
 };
 
-/// The names that [`scheduler`] knows, the paper's `greedy` first. Later releases may add more.
-pub fn scheduler_names() -> impl Iterator<Item = &'static str> {
-    schedulers::ALGORITHMS
-        .iter()
-        .map(|algorithm| algorithm.name)
-}
-
-/// Builds a scheduler by its name. Keep it between calls, and it reuses its memory.
-///
-/// The one named `optimal` stops after a fixed number of steps, so that it is repeatable. Call
-/// [`optimal`] to set a time limit and to learn whether the optimum was proved.
-pub fn scheduler(name: &str) -> Option<Box<dyn Scheduler>> {
-    schedulers::find(name).map(|algorithm| (algorithm.build)(0))
-}
-
-/// Searches for a shortest non-preemptive schedule, until it is proved or the time is up.
-///
-/// ```
-/// use std::time::Duration;
-/// use optiq::{Cells, Demand};
-///
-/// let demand = Demand::from_rows(&[[2, 2, 1], [2, 2, 1], [0, 0, 0]])?;
-/// let optimum = optiq::optimal(&demand, Cells(100), Duration::from_secs(60));
-/// assert!(optimum.proved);
-/// assert_eq!(optimum.schedule.configurations().len(), 3);
-/// # Ok::<(), optiq::DemandError>(())
-/// ```
-pub fn optimal(demand: &Demand, delay: Cells, time_limit: Duration) -> Optimum {
-    let start = Instant::now();
-    schedulers::optimal(demand, delay, &|| start.elapsed() >= time_limit)
-}
+pub use self::api::{
+    Error, Packet, Settings, Simulation, Summary, Switch, SwitchBuilder, Workload, optimal,
+    scheduler, scheduler_names,
+};
+#[doc(hidden)]
+pub use self::commands::command_line;

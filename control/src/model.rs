@@ -99,6 +99,14 @@ impl Model {
         })
     }
 
+    /// The user's scheduler, if one is in force.
+    pub fn own_scheduler(&self) -> Option<&BatchScheduler> {
+        match &self.scheduling {
+            Scheduling::Batches(scheduler) if scheduler.is_own => Some(scheduler),
+            _ => None,
+        }
+    }
+
     /// Each reason why admissible traffic might wait 3T or more, or be dropped.
     pub fn caveats(&self) -> Vec<String> {
         let mut caveats = Vec::new();

@@ -12,10 +12,10 @@ use optiq_dataplane::live::LOG_RING_BYTES;
 use optiq_dataplane::ports;
 use serde_json::json;
 
-use crate::blueprint::Blueprint;
 use crate::failure::bad_input;
 use crate::host;
 use crate::results::{ModelSummary, bytes, nanos};
+use crate::setup::Setup;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -35,7 +35,7 @@ impl Args {
             .iter()
             .any(|port| port.device.is_some() && port.driver != Driver::Pcap);
         let live = is_live
-            .then(|| Blueprint::new(config.clone()))
+            .then(|| Setup::new(config.clone(), model.clone()))
             .transpose()?;
         let mut warnings = live.as_ref().map_or_else(|| model.caveats(), live_warnings);
         if let Some(live) = &live {
@@ -47,7 +47,7 @@ impl Args {
             let findings = json!({
                 "model": ModelSummary::from(&model),
                 "delay_bound_ns": model.timing.delay_bound_ns(),
-                "memory_bytes": live.as_ref().map(Blueprint::memory_bytes),
+                "memory_bytes": live.as_ref().map(Setup::memory_bytes),
                 "threads": live.as_ref().map(|live| live.layout.threads.iter().map(ToString::to_string).collect::<Vec<_>>()),
                 "warnings": warnings,
                 "settings": config.to_json(),
@@ -70,7 +70,7 @@ impl Args {
     }
 }
 
-fn live_warnings(live: &Blueprint) -> Vec<String> {
+fn live_warnings(live: &Setup) -> Vec<String> {
     let mut warnings = live.caveats();
     warnings.extend(
         live.layout
@@ -84,7 +84,7 @@ fn live_warnings(live: &Blueprint) -> Vec<String> {
 }
 
 /// Times the scheduler on a batch in which every VOQ has a different share of a full load.
-fn slow_scheduler(Blueprint { config, model, .. }: &Blueprint) -> Option<String> {
+fn slow_scheduler(Setup { config, model, .. }: &Setup) -> Option<String> {
     let Scheduling::Batches(algorithm) = &model.scheduling else {
         return None;
     };
@@ -193,7 +193,7 @@ fn describe_model(out: &mut impl Write, config: &Config, model: &Model) -> io::R
     )
 }
 
-fn describe_host(out: &mut impl Write, live: &Blueprint) -> io::Result<()> {
+fn describe_host(out: &mut impl Write, live: &Setup) -> io::Result<()> {
     writeln!(
         out,
         "memory       {}, with {} buffers an input; a packet log adds {}",

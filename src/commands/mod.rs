@@ -13,14 +13,38 @@ mod simulate;
 mod stats;
 mod top;
 
+use std::ffi::OsString;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::failure;
+
+/// The whole `optiq` program, given its name and arguments. It is no part of the stable API.
+pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let cli = Cli::parse_from(arguments);
+    tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .without_time()
+        .log_internal_errors(false)
+        .init();
+    match cli.run() {
+        Ok(code) => code,
+        Err(error) if failure::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            // With standard error closed there is nowhere left to complain.
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+            ExitCode::from(if failure::is_bad_input(&error) { 2 } else { 1 })
+        }
+    }
+}
+
 /// Makes one Linux machine behave as an optical input-queued switch.
 #[derive(Parser)]
 #[command(name = "optiq", version)]
-pub struct Cli {
+struct Cli {
     #[command(subcommand)]
     command: Command,
 }
@@ -54,7 +78,7 @@ enum Command {
 }
 
 impl Cli {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
+    fn run(self) -> anyhow::Result<ExitCode> {
         match self.command {
             Command::Demo(args) => args.run(),
             Command::Run(args) => args.run(),

@@ -1,13 +1,15 @@
 //! `optiq run`.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use optiq_config::Config;
+use optiq_control::Model;
 
-use crate::blueprint::Blueprint;
 use crate::failure::bad_input;
-use crate::results::OutputFile;
+use crate::run::{Options, Started};
+use crate::setup::Setup;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,20 +25,25 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let blueprint = Blueprint::new(Config::load(&self.config).map_err(bad_input)?)?;
-        let mut taken: Vec<&Path> = vec![&self.config];
-        let log = self
-            .log
-            .as_deref()
-            .map(|path| OutputFile::claim(path, &taken))
-            .transpose()?;
-        taken.extend(self.log.as_deref());
-        let summary = self
-            .summary
-            .as_deref()
-            .map(|path| OutputFile::claim(path, &taken))
-            .transpose()?;
-        crate::run::run(blueprint, log, summary)?;
-        Ok(ExitCode::SUCCESS)
+        let config = Config::load(&self.config).map_err(bad_input)?;
+        let model = Model::new(&config).map_err(bad_input)?;
+        let (log, summary) = (self.log.as_deref(), self.summary.as_deref());
+        let options = Options {
+            config_path: Some(&self.config),
+            log,
+            summary,
+            owns_process: true,
+        };
+        let started = Started::new(Setup::new(config, model)?, options)?;
+        let mut out: Box<dyn Write> = if [log, summary].contains(&Some(Path::new("-"))) {
+            Box::new(io::stderr())
+        } else {
+            Box::new(io::stdout())
+        };
+        // Forwarding goes on even if nobody reads our output.
+        let _ = writeln!(out, "ready: {}", started.description);
+        let (summary, outcome) = started.serve();
+        let _ = write!(out, "{summary}");
+        outcome.map(|()| ExitCode::SUCCESS)
     }
 }

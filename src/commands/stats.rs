@@ -18,7 +18,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let summary = self.socket.connect()?.summary()?;
         let text = if self.json {
-            summary.to_json()?
+            summary.to_json()
         } else {
             summary.to_string()
         };

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use optiq_dataplane::live::{Layout, Role};
 
 use super::Tree;
-use crate::blueprint::Blueprint;
+use crate::setup::Setup;
 
 const CORES: &str = "sys/devices/system/cpu";
 
@@ -32,14 +32,14 @@ pub fn siblings(tree: &Tree, layout: &Layout) -> Vec<String> {
 }
 
 /// `nodes` has the NUMA node of each port, where it has one.
-pub fn far_from_nics(tree: &Tree, blueprint: &Blueprint, nodes: &[Option<usize>]) -> Vec<String> {
+pub fn far_from_nics(tree: &Tree, setup: &Setup, nodes: &[Option<usize>]) -> Vec<String> {
     let warning = |(port, node): (usize, &Option<usize>)| {
         let node = (*node)?;
         let serves = |role: &Role| match role {
             Role::Ingress(id) | Role::Egress(id) => usize::from(id.0) == port,
             Role::Control => false,
         };
-        let threads = blueprint.layout.threads.iter();
+        let threads = setup.layout.threads.iter();
         let own = threads.filter(|thread| thread.roles.iter().any(serves));
         let is_far = |core: &usize| node_of_core(tree, *core).is_some_and(|it| it != node);
         let far: Vec<_> = own.map(|thread| thread.core).filter(is_far).collect();
@@ -48,7 +48,7 @@ pub fn far_from_nics(tree: &Tree, blueprint: &Blueprint, nodes: &[Option<usize>]
         Some(format!(
             "port {:?} is on NUMA node {node}, and is served from another by core {}; give it an \
              `ingress_core` and an `egress_core` from {near}",
-            blueprint.specs[port].name,
+            setup.specs[port].name,
             listed(&far)
         ))
     };

@@ -12,23 +12,23 @@ mod tree;
 use optiq_dataplane::ports;
 
 use self::tree::Tree;
-use crate::blueprint::Blueprint;
+use crate::setup::Setup;
 
 /// Warnings about this machine, each with its cure. `Err` if the DPDK settings cannot work on any.
-pub fn inspect(blueprint: &Blueprint) -> Result<Vec<String>, ports::PortError> {
-    inspect_tree(&Tree::at("/"), blueprint)
+pub fn inspect(setup: &Setup) -> Result<Vec<String>, ports::PortError> {
+    inspect_tree(&Tree::at("/"), setup)
 }
 
-fn inspect_tree(tree: &Tree, blueprint: &Blueprint) -> Result<Vec<String>, ports::PortError> {
-    let dpdk = ports::dpdk_needs(&blueprint.specs, &blueprint.port_options())?;
+fn inspect_tree(tree: &Tree, setup: &Setup) -> Result<Vec<String>, ports::PortError> {
+    let dpdk = ports::dpdk_needs(&setup.specs, &setup.port_options())?;
     let nic_of = |port: usize| {
         let of_dpdk = dpdk.ports.iter().find(|it| it.port == port);
         of_dpdk.and_then(|it| it.pci.as_deref())
     };
-    let all: Vec<_> = (0..blueprint.specs.len()).filter_map(nic_of).collect();
+    let all: Vec<_> = (0..setup.specs.len()).filter_map(nic_of).collect();
     let mut warnings = Vec::new();
     let mut nodes = Vec::new();
-    for (port, spec) in blueprint.specs.iter().enumerate() {
+    for (port, spec) in setup.specs.iter().enumerate() {
         let faults =
             nic_of(port).map_or_else(Vec::new, |address| nics::inspect(tree, address, &all));
         let place = |fault| format!("port {:?} on device {:?}: {fault}", spec.name, spec.device);
@@ -40,7 +40,7 @@ fn inspect_tree(tree: &Tree, blueprint: &Blueprint) -> Result<Vec<String>, ports
     }
     warnings.extend(memory::hugepages(tree, &dpdk, &nodes));
     warnings.extend(memory::locked(tree, &dpdk));
-    warnings.extend(cores::siblings(tree, &blueprint.layout));
-    warnings.extend(cores::far_from_nics(tree, blueprint, &nodes));
+    warnings.extend(cores::siblings(tree, &setup.layout));
+    warnings.extend(cores::far_from_nics(tree, setup, &nodes));
     Ok(warnings)
 }

@@ -5,10 +5,11 @@ use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 
 use optiq_config::Config;
+use optiq_control::Model;
 use tempfile::TempDir;
 
 use super::{Tree, inspect_tree};
-use crate::blueprint::Blueprint;
+use crate::setup::Setup;
 
 const NIC: &str = "sys/bus/pci/devices/0000:3b:00.0";
 const PAGES: &str = "sys/devices/system/node/node1/hugepages/hugepages-2048kB";
@@ -73,8 +74,10 @@ impl Server {
 
     fn warnings(&self, cores: &str, tables: &str) -> Vec<String> {
         let text = format!("[runtime]\ncores = [{cores}]\n{tables}");
-        let blueprint = Blueprint::new(Config::parse(&text, "test.toml").unwrap()).unwrap();
-        inspect_tree(&Tree::at(self.0.path()), &blueprint).unwrap()
+        let config = Config::parse(&text, "test.toml").unwrap();
+        let model = Model::new(&config).unwrap();
+        let setup = Setup::new(config, model).unwrap();
+        inspect_tree(&Tree::at(self.0.path()), &setup).unwrap()
     }
 
     #[track_caller]

@@ -2,6 +2,7 @@
 
 use optiq_config::{Config, FIXED};
 use optiq_control::Model;
+use optiq_control::schedulers::BatchScheduler;
 use serde_json::{Map, Value, json};
 
 const CHANGEABLE_TABLES: [&str; 2] = ["packet_switch", "route"];
@@ -16,8 +17,17 @@ const CHANGEABLE_FABRIC: [&str; 7] = [
 ];
 
 /// The settings after a JSON merge patch, or why none of it can be applied.
-pub fn check(config: &Config, patch: Map<String, Value>) -> Result<(Config, Model), String> {
+///
+/// `own` is the user's scheduler that the switch started with. A patch that names no scheduler
+/// keeps the one in force, and one that names `own` goes back to it.
+pub fn check(
+    config: &Config,
+    model: &Model,
+    own: Option<&BatchScheduler>,
+    patch: Map<String, Value>,
+) -> Result<(Config, Model), String> {
     let mut patch = Value::Object(patch);
+    let mut next_own = model.own_scheduler();
     if let Some(fabric) = patch.get_mut("fabric").and_then(Value::as_object_mut) {
         // Reading a file could block, and would use the switch's privileges in place of the client's.
         if fabric.contains_key("schedule_file") {
@@ -32,6 +42,13 @@ pub fn check(config: &Config, patch: Map<String, Value>) -> Result<(Config, Mode
             }
             fabric.entry("scheduler").or_insert(json!(FIXED));
         }
+        if let Some(name) = fabric.get("scheduler") {
+            next_own = own.filter(|own| *name == own.name);
+            if next_own.is_some() {
+                // The settings must stay a configuration that loads without it.
+                fabric.remove("scheduler");
+            }
+        }
     }
     let changed = config.patched(&patch).map_err(|error| error.to_string())?;
     if let Some(key) = first_difference(&fixed_part(config), &fixed_part(&changed)) {
@@ -41,7 +58,7 @@ pub fn check(config: &Config, patch: Map<String, Value>) -> Result<(Config, Mode
             CHANGEABLE_FABRIC.join(", ")
         ));
     }
-    let model = Model::new(&changed).map_err(|error| error.to_string())?;
+    let model = Model::with_scheduler(&changed, next_own).map_err(|error| error.to_string())?;
     Ok((changed, model))
 }
 

@@ -13,7 +13,7 @@ use super::protocol::MAX_REQUEST;
 /// With this much unread, a client gets no more frames and its requests wait.
 const MAX_UNREAD: usize = 1 << 20;
 
-pub(super) struct Connection {
+pub struct Connection {
     pub stream: UnixStream,
     pub follows: bool,
     /// Whether the change that is under way is this client's.

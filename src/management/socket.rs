@@ -7,13 +7,13 @@ use std::{fs, io};
 use anyhow::{anyhow, bail};
 use mio::net::{UnixListener, UnixStream};
 use optiq_config::Runtime;
-use rustix::fs::Mode;
-use rustix::process::umask;
+use rustix::fs::{Mode, fchmod};
+use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 
 pub const DEFAULT_PATH: &str = "optiq.sock";
 
 pub struct ControlSocket {
-    pub(super) listener: UnixListener,
+    pub listener: UnixListener,
     path: PathBuf,
     inode: u64,
 }
@@ -56,11 +56,7 @@ impl ControlSocket {
                 Err((_, error)) => bail!(refuse(&error)),
             }
         }
-        // Changing the mode after binding would leave a moment in which anyone could connect.
-        let usual = umask(Mode::from_raw_mode(0o177));
-        let listener = UnixListener::bind(path);
-        umask(usual);
-        let listener = listener.map_err(|error| refuse(&error))?;
+        let listener = listen_for_owner(path).map_err(|error| refuse(&error))?;
         Ok(Self {
             listener,
             path: path.to_owned(),
@@ -71,6 +67,18 @@ impl ControlSocket {
     pub fn path(&self) -> &Path {
         &self.path
     }
+}
+
+/// The file takes the mode of the socket. To change it after binding would leave a moment in which
+/// anyone could connect, and the umask belongs to all threads of the process.
+fn listen_for_owner(path: &Path) -> io::Result<UnixListener> {
+    const LONGEST_BACKLOG: i32 = -1;
+    let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
+    let socket = net::socket_with(AddressFamily::UNIX, SocketType::STREAM, flags, None)?;
+    fchmod(&socket, Mode::RUSR | Mode::WUSR)?;
+    net::bind(&socket, &SocketAddrUnix::new(path)?)?;
+    net::listen(&socket, LONGEST_BACKLOG)?;
+    Ok(socket.into())
 }
 
 impl Drop for ControlSocket {

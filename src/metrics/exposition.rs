@@ -40,10 +40,10 @@ impl Exposition {
 }
 
 fn switch(page: &mut Page, summary: &Summary) {
-    let scheduler = summary.fabric_setting("scheduler");
+    let scheduler = summary.scheduler();
     page.family("info", "gauge", "The version, and the scheduler in force.")
         .sample(
-            &[("version", &summary.version), ("scheduler", &scheduler)],
+            &[("version", &summary.version), ("scheduler", scheduler)],
             1,
         );
     let (frames, delay) = (&summary.frames, &summary.delay_ns);

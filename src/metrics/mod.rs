@@ -6,11 +6,11 @@ mod http;
 use std::io;
 use std::net::SocketAddr;
 use std::rc::Rc;
-use std::thread;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use mio::net::TcpListener;
 use mio::{Events, Interest, Poll, Registry, Token, Waker};
 use optiq_dataplane::Snapshot;
@@ -29,7 +29,8 @@ const LONGEST_REST: Duration = Duration::from_secs(1);
 /// Any event makes the thread look at every client, so they share a token.
 const TOKEN: Token = Token(0);
 
-type Reading = (Summary, Snapshot);
+/// The summary so far, and the counters that it was made from.
+pub type Reading = (Summary, Snapshot);
 
 /// A bound address that is not served yet.
 pub struct Listener(TcpListener);
@@ -46,40 +47,49 @@ impl Listener {
         Ok(Self(listener))
     }
 
-    /// Starts the thread, with the caller's privileges and cores. It wakes `registry` with `token`
-    /// when it needs [`Endpoint::answer`].
-    pub fn serve(mut self, registry: &Registry, token: Token) -> io::Result<Endpoint> {
-        let waker = Waker::new(registry, token)?;
+    /// Starts the thread, with the caller's privileges and cores. `read` gives `None` once the
+    /// switch has stopped.
+    pub fn serve(
+        mut self,
+        read: impl Fn() -> Option<Reading> + Send + 'static,
+    ) -> io::Result<Endpoint> {
         let poll = Poll::new()?;
+        let waker = Waker::new(poll.registry(), TOKEN)?;
         poll.registry()
             .register(&mut self.0, TOKEN, Interest::READABLE)?;
-        let (ask, asked) = crossbeam_channel::bounded(1);
-        let read = move || {
-            let (reply, replied) = crossbeam_channel::bounded(1);
-            ask.send(reply).ok()?;
-            waker.wake().ok()?;
-            replied.recv().ok()
-        };
-        thread::Builder::new()
+        let (stop, stopped) = crossbeam_channel::bounded(1);
+        let thread = thread::Builder::new()
             .name("metrics".to_owned())
-            .spawn(move || serve(self.0, poll, read))?;
-        Ok(Endpoint(asked))
+            .spawn(move || serve(self.0, poll, read, &stopped))?;
+        Ok(Endpoint {
+            stop,
+            waker,
+            thread: Some(thread),
+        })
     }
 }
 
-/// The management thread's end. No client can make it wait.
-pub struct Endpoint(Receiver<Sender<Reading>>);
+/// Dropping it ends the thread and frees the address.
+pub struct Endpoint {
+    stop: Sender<()>,
+    waker: Waker,
+    thread: Option<JoinHandle<()>>,
+}
 
-impl Endpoint {
-    pub fn answer(&self, read: impl FnOnce() -> Reading) {
-        if let Ok(reply) = self.0.try_recv() {
-            let _ = reply.try_send(read());
+impl Drop for Endpoint {
+    fn drop(&mut self) {
+        if self.stop.send(()).is_ok() && self.waker.wake().is_ok() {
+            let _ = self.thread.take().map(JoinHandle::join);
         }
     }
 }
 
-/// Runs until the process ends.
-fn serve(listener: TcpListener, mut poll: Poll, read: impl Fn() -> Option<Reading>) {
+fn serve(
+    listener: TcpListener,
+    mut poll: Poll,
+    read: impl Fn() -> Option<Reading>,
+    stopped: &Receiver<()>,
+) {
     let mut events = Events::with_capacity(2 * MAX_CLIENTS);
     let mut clients = Vec::new();
     let mut exposition = Exposition::default();
@@ -102,7 +112,10 @@ fn serve(listener: TcpListener, mut poll: Poll, read: impl Fn() -> Option<Readin
                 page.get_or_insert_with(render).clone()
             })
         });
-        thread::sleep((start.elapsed() * REST).clamp(Duration::from_millis(1), LONGEST_REST));
+        let rest = (start.elapsed() * REST).clamp(Duration::from_millis(1), LONGEST_REST);
+        if stopped.recv_timeout(rest) != Err(RecvTimeoutError::Timeout) {
+            return;
+        }
     }
 }
 

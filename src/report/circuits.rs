@@ -15,7 +15,7 @@ const FEW_PORTS: usize = 16;
 const MOST_FRAMES: usize = 8;
 
 pub fn is_fixed(summary: &Summary) -> bool {
-    summary.fabric_setting("scheduler") == FIXED
+    summary.scheduler() == FIXED
 }
 
 /// The sampled frames that a scheduler planned, the longest first. Those of a fixed schedule have no

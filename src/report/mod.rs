@@ -66,7 +66,7 @@ fn heading(summary: &Summary) -> String {
     }
     let mut facts = vec![
         format!("{} ports at {}", summary.ports.len(), setting("line_rate")),
-        format!("{} scheduler", setting("scheduler")),
+        format!("{} scheduler", summary.scheduler()),
         format!("frame {}", setting("frame")),
         format!("speedup {}", setting("speedup")),
     ];

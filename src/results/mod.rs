@@ -1,5 +1,6 @@
 //! What a run or a simulation leaves behind: the summary and the packet log.
 
+mod files;
 mod frames;
 mod history;
 mod output_file;
@@ -8,6 +9,7 @@ mod summary;
 mod text;
 mod warnings;
 
+pub use files::Files;
 pub use frames::{Frame, FrameSamples};
 pub use history::History;
 pub use output_file::OutputFile;

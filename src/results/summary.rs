@@ -42,6 +42,9 @@ pub struct Summary {
     pub model: ModelSummary,
     /// The configuration in force, under the file's own keys.
     pub settings: serde_json::Value,
+    /// The name of a user's scheduler that is in force in place of the one in `settings`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub own_scheduler: Option<String>,
     /// How many times the settings were changed while the switch ran.
     pub changes: u64,
     /// A simulation's seeded workload, under the names of its flags.
@@ -273,6 +276,7 @@ impl Summary {
             warnings: warnings::of(mode, timing, counts),
             model: model.into(),
             settings: config.to_json(),
+            own_scheduler: model.own_scheduler().map(|own| own.name.clone()),
             ports: ports.collect(),
             voqs: voqs.collect(),
             ..Self::default()
@@ -292,6 +296,14 @@ impl Summary {
         }
     }
 
+    pub fn scheduler(&self) -> &str {
+        let configured = self.settings["fabric"]["scheduler"].as_str();
+        self.own_scheduler
+            .as_deref()
+            .or(configured)
+            .unwrap_or_default()
+    }
+
     pub fn cell_size(&self) -> u64 {
         self.settings["fabric"]["cell_size"].as_u64().unwrap_or(0)
     }
@@ -306,14 +318,14 @@ impl Summary {
     }
 
     /// JSON with a line for each top-level field: easy to read, and still small with many ports.
-    pub fn to_json(&self) -> anyhow::Result<String> {
-        let fields = serde_json::to_value(self)?;
+    pub fn to_json(&self) -> String {
+        let fields = serde_json::json!(self);
         let lines: Vec<String> = fields
             .as_object()
             .into_iter()
             .flatten()
             .map(|(key, value)| format!("  \"{key}\": {value}"))
             .collect();
-        Ok(format!("{{\n{}\n}}\n", lines.join(",\n")))
+        format!("{{\n{}\n}}\n", lines.join(",\n"))
     }
 }

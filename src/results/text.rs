@@ -64,6 +64,9 @@ const MOST_LISTED_PORTS: usize = 64;
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (frames, delay) = (&self.frames, &self.delay_ns);
+        if let Some(name) = &self.own_scheduler {
+            writeln!(f, "scheduler {name}")?;
+        }
         writeln!(
             f,
             "time      {}: {} frames, {} busy, {} overloaded",

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use optiq_dataplane::live::Switch;
 
-use super::Session;
+use super::session::Session;
 
 /// Beyond the delay bound: how long nothing may leave, and how long all may take.
 const STALL: Duration = Duration::from_secs(2);

@@ -1,83 +1,117 @@
 //! The life of a live switch: start, serve, drain, and write the results.
 
+mod control_server;
 mod drain;
 mod log_writer;
 mod process;
+mod remote;
 mod serve;
 mod session;
 
-pub use session::Session;
+use std::path::Path;
 
-use std::io::{self, Write};
-
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow};
 use optiq_dataplane::live::{Crew, Switch};
 use optiq_dataplane::ports::{self, Opened};
 
 use self::log_writer::LogWriter;
+pub use self::process::drop_all_privileges;
 use self::process::{Notifier, StopSignals};
+pub use self::remote::{Remote, Stop};
 use self::serve::Manager;
-use crate::blueprint::Blueprint;
+use self::session::Session;
 use crate::failure::bad_input;
 use crate::management::ControlSocket;
 use crate::metrics::Listener;
-use crate::results::OutputFile;
+use crate::results::{OutputFile, Summary};
+use crate::setup::Setup;
 
-pub fn run(
-    blueprint: Blueprint,
-    mut log: Option<OutputFile>,
-    mut summary_file: Option<OutputFile>,
-) -> anyhow::Result<()> {
-    blueprint.layout.check_cores(&blueprint.allowed_cores)?;
-    process::check_memory(blueprint.memory_bytes())?;
-    for caveat in blueprint.caveats() {
-        tracing::warn!("{caveat}");
-    }
-    let signals = StopSignals::catch().context("cannot catch signals")?;
-    let runtime = &blueprint.config.runtime;
-    let metrics = runtime.metrics.map(Listener::bind).transpose()?;
-    let opened = open_ports(&blueprint)?;
-    let socket = ControlSocket::for_switch(runtime)?;
-    let notifier = Notifier::connect();
-    process::drop_privileges(
-        opened.devices.capabilities_needed(),
-        socket.as_ref().map(ControlSocket::path),
-    );
-
-    let ready = ready_line(&blueprint);
-    let mut session = start(blueprint, opened, log.as_mut())?;
-    let manager = Manager::new(&session, signals, socket, metrics)?;
-    let stdout_is_taken = [&log, &summary_file]
-        .into_iter()
-        .flatten()
-        .any(OutputFile::is_stdout);
-    let mut out: Box<dyn Write> = if stdout_is_taken {
-        Box::new(io::stderr())
-    } else {
-        Box::new(io::stdout())
-    };
-    // Forwarding goes on even if nobody reads our output.
-    let _ = writeln!(out, "{ready}");
-    notifier.tell("READY=1");
-    manager.serve(&mut session, &notifier);
-
-    let (summary, failure) = session.finish();
-    let written = summary_file
-        .as_mut()
-        .map_or(Ok(()), |file| file.write(summary.to_json()?.as_bytes()));
-    let _ = write!(out, "{summary}");
-    if let Some(failure) = failure {
-        bail!(failure);
-    }
-    written
+pub struct Options<'a> {
+    pub config_path: Option<&'a Path>,
+    pub log: Option<&'a Path>,
+    pub summary: Option<&'a Path>,
+    /// Whether to catch the signals that stop a process, notify systemd and drop privileges.
+    pub owns_process: bool,
 }
 
-fn open_ports(blueprint: &Blueprint) -> anyhow::Result<Opened> {
-    let opened = match ports::open(&blueprint.specs, &blueprint.port_options()) {
+/// A switch that forwards. The thread that started it is its management thread.
+pub struct Started {
+    /// Like `4 ports, greedy on 1 thread`.
+    pub description: String,
+    session: Session,
+    manager: Manager,
+    notifier: Notifier,
+    summary_file: Option<OutputFile>,
+}
+
+impl Started {
+    pub fn new(setup: Setup, options: Options) -> anyhow::Result<Self> {
+        let mut used = Vec::from_iter(options.config_path);
+        let mut claim = |path| {
+            let claimed = OutputFile::claim(path, &used);
+            used.push(path);
+            claimed
+        };
+        let mut log = options.log.map(&mut claim).transpose()?;
+        let summary_file = options.summary.map(&mut claim).transpose()?;
+
+        setup.layout.check_cores(&setup.allowed_cores)?;
+        process::check_memory(setup.memory_bytes())?;
+        for caveat in setup.caveats() {
+            tracing::warn!("{caveat}");
+        }
+        let signals = options.owns_process.then(StopSignals::catch);
+        let signals = signals.transpose().context("cannot catch signals")?;
+        let runtime = &setup.config.runtime;
+        let metrics = runtime.metrics.map(Listener::bind).transpose()?;
+        let opened = open_ports(&setup)?;
+        let socket = ControlSocket::for_switch(runtime)?;
+        let mut notifier = Notifier::default();
+        if options.owns_process {
+            notifier = Notifier::connect();
+            process::drop_privileges(
+                opened.devices.capabilities_needed(),
+                socket.as_ref().map(ControlSocket::path),
+            );
+        }
+
+        let description = describe(&setup);
+        let session = start_threads(setup, opened, log.as_mut())?;
+        Ok(Self {
+            description,
+            manager: Manager::new(&session, signals, socket, metrics)?,
+            session,
+            notifier,
+            summary_file,
+        })
+    }
+
+    pub fn remote(&self) -> Remote {
+        self.manager.remote.clone()
+    }
+
+    /// Returns once the switch has stopped and its files are complete. Even one that failed has a
+    /// summary.
+    pub fn serve(mut self) -> (Summary, anyhow::Result<()>) {
+        self.notifier.tell("READY=1");
+        self.manager.serve(&mut self.session, &self.notifier);
+        let (summary, failure) = self.session.finish();
+        let written = self
+            .summary_file
+            .map_or(Ok(()), |mut file| file.write(summary.to_json().as_bytes()));
+        (
+            summary,
+            failure.map_or(written, |failure| Err(anyhow!(failure))),
+        )
+    }
+}
+
+fn open_ports(setup: &Setup) -> anyhow::Result<Opened> {
+    let opened = match ports::open(&setup.specs, &setup.port_options()) {
         Err(error) if error.is_bad_input() => return Err(bad_input(error)),
         opened => opened?,
     };
-    for (index, spec) in blueprint.specs.iter().enumerate() {
+    for (index, spec) in setup.specs.iter().enumerate() {
         let status = opened.devices.status(index);
         tracing::info!(
             "port {:?} on {}: {}: {}",
@@ -90,18 +124,18 @@ fn open_ports(blueprint: &Blueprint) -> anyhow::Result<Opened> {
     Ok(opened)
 }
 
-fn start(
-    blueprint: Blueprint,
+fn start_threads(
+    setup: Setup,
     opened: Opened,
     log: Option<&mut OutputFile>,
 ) -> anyhow::Result<Session> {
-    let Blueprint {
+    let Setup {
         config,
         model,
         layout,
         allowed_cores,
         ..
-    } = blueprint;
+    } = setup;
     let mut crew = Crew::new(&config, &model, &layout, opened.ports, log.is_some());
     let log = log.zip(crew.log.take());
     let switch = Switch::start(&config, &layout, crew)?;
@@ -112,9 +146,10 @@ fn start(
     Ok(Session::new(config, model, switch, opened.devices, log))
 }
 
-fn ready_line(blueprint: &Blueprint) -> String {
-    let (ports, scheduler) = (blueprint.model.ports, &blueprint.config.fabric.scheduler);
-    let threads = blueprint.layout.threads.len();
+fn describe(setup: &Setup) -> String {
+    let (ports, own) = (setup.model.ports, setup.model.own_scheduler());
+    let scheduler = own.map_or(&setup.config.fabric.scheduler, |own| &own.name);
+    let threads = setup.layout.threads.len();
     let plural = if threads == 1 { "" } else { "s" };
-    format!("ready: {ports} ports, {scheduler} on {threads} thread{plural}")
+    format!("{ports} ports, {scheduler} on {threads} thread{plural}")
 }

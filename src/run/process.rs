@@ -15,15 +15,11 @@ use optiq_dataplane::live::Layout;
 use rustix::thread::{self, CapabilitySet, CpuSet};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
+use super::remote::Stop;
 use crate::results::bytes;
 
 /// `timeout` and `sudo` can deliver one request to stop twice. That is not a second request.
 const ECHO: Duration = Duration::from_millis(300);
-
-pub enum Stop {
-    Drain,
-    Now,
-}
 
 /// SIGINT and SIGTERM, as a descriptor that becomes readable.
 pub struct StopSignals {
@@ -65,6 +61,7 @@ impl AsRawFd for StopSignals {
 }
 
 /// systemd's readiness protocol: a datagram to `$NOTIFY_SOCKET`, if that is set.
+#[derive(Default)]
 pub struct Notifier(Option<UnixDatagram>);
 
 impl Notifier {
@@ -91,6 +88,11 @@ impl Notifier {
             tracing::warn!("cannot notify the service manager: {error}");
         }
     }
+}
+
+/// For a thread that has no part in the switch.
+pub fn drop_all_privileges() {
+    drop_privileges(CapabilitySet::empty(), None);
 }
 
 /// Keeps only the `needed` capabilities, for this thread and those that it starts.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use optiq_config::Config;
 use optiq_control::Model;
+use optiq_control::schedulers::BatchScheduler;
 use optiq_dataplane::live::{Clock, Crew, Switch};
 use optiq_dataplane::ports::Devices;
 use optiq_dataplane::{Change, FrameRecord, Routes, Snapshot};
@@ -19,6 +20,8 @@ const FRAMES_A_SAMPLE: usize = 2;
 pub struct Session {
     pub config: Config,
     pub model: Model,
+    /// The user's scheduler that the switch started with, in force or not.
+    pub own_scheduler: Option<BatchScheduler>,
     pub switch: Switch,
     pub devices: Devices,
     log: Option<LogWriter>,
@@ -47,6 +50,7 @@ impl Session {
     ) -> Self {
         let bin_ns = 2.0 * SAMPLING.as_nanos() as f64 / config.fabric.dilation.to_f64();
         Self {
+            own_scheduler: model.own_scheduler().cloned(),
             config,
             model,
             switch,
@@ -184,9 +188,11 @@ impl Session {
         self.take_frames(false, |_, _| {});
         self.record_history();
         let mut failure = stopped.panic.map(|message| {
-            format!(
-                "a worker panicked, so the switch has stopped: {message}. This is a bug in optiq"
-            )
+            let culprit = match self.model.own_scheduler() {
+                Some(own) => format!("the {} scheduler or in optiq", own.name),
+                None => "optiq".to_owned(),
+            };
+            format!("a worker panicked, so the switch has stopped: {message}. This is a bug in {culprit}")
         });
         let log = self.log.take().map(|log| {
             let (rows, error) = log.finish(stopped.last_records);

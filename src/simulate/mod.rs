@@ -1,10 +1,12 @@
 //! The switch in virtual time: its sources of packets, single runs and sweeps.
 
-pub mod capture;
-pub mod recorder;
+mod capture;
+pub mod job;
+pub mod packets;
+mod recorder;
 pub mod sweep;
 mod trace;
-pub mod traffic;
+mod traffic;
 pub mod workload;
 
 use std::fmt::Display;

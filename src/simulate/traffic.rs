@@ -11,6 +11,7 @@ use optiq_control::Model;
 use optiq_dataplane::Simulation;
 
 use super::capture::Captures;
+use super::packets::Packets;
 use super::recorder::{Outputs, Recorder};
 use super::trace::{Limits, Offer, Trace, TraceError};
 use super::workload::Workload;
@@ -24,6 +25,7 @@ pub enum Traffic {
     Trace { name: String, trace: Trace },
     Captures(Captures),
     Workload(Workload),
+    Packets(Packets),
 }
 
 pub struct Outcome {
@@ -72,7 +74,7 @@ impl Traffic {
             Self::Trace { name, trace } => {
                 trace.settle().map_err(|error| trace_failure(name, error))
             }
-            Self::Captures(_) | Self::Workload(_) => Ok(()),
+            Self::Captures(_) | Self::Workload(_) | Self::Packets(_) => Ok(()),
         }
     }
 
@@ -98,6 +100,7 @@ impl Traffic {
                 .replay(|offer| feed.offer(offer))
                 .map_err(|error| trace_failure(name, error))?,
             Self::Workload(workload) => workload.generate(model, |offer| feed.offer(offer)),
+            Self::Packets(packets) => packets.replay(|offer| feed.offer(offer)),
             Self::Captures(captures) => captures.replay(|id, received_ns, input, packet| {
                 let go_on = feed.reach(received_ns);
                 if go_on {
@@ -127,7 +130,7 @@ impl Traffic {
                     ));
                 }
             }
-            Self::Trace { .. } => {}
+            Self::Trace { .. } | Self::Packets(_) => {}
         }
         Ok(Outcome {
             summary,

@@ -144,7 +144,7 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
     let percent = |count: u64| (100 * count).div_ceil(frames).min(100);
     let mut switch = format!(
         "{}, {} × {}, frame {}, up {}",
-        now.fabric_setting("scheduler"),
+        now.scheduler(),
         now.ports.len(),
         now.fabric_setting("line_rate"),
         now.fabric_setting("frame"),

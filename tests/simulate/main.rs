@@ -3,6 +3,7 @@
 mod bad_traces;
 mod captures;
 mod harness;
+mod library;
 mod released;
 mod sweeps;
 mod traces;

@@ -34,7 +34,7 @@ impl Task {
         let mut schedule = Schedule::default();
         let mut proved = false;
         if name == "optimal" {
-            let optimum = optiq::optimal(demand, delay, self.time_limit);
+            let optimum = crate::api::optimal(demand, delay, self.time_limit);
             (schedule, proved) = (optimum.schedule, optimum.proved);
         } else {
             let free = Constraints::new(delay);

@@ -8,7 +8,9 @@ use optiq_config::units::{Picos, parse_count};
 
 use crate::matrix::{DecimalMark, Format};
 use crate::simulate::sweep::{Dimension, Shard};
-use crate::simulate::workload::{Load, Shape, Sizes, parse_length_of_time};
+use crate::simulate::workload::{
+    DEFAULT_PACKETS, DEFAULT_SEED, Load, Shape, Sizes, parse_length_of_time,
+};
 
 #[derive(clap::Args)]
 #[command(group = ArgGroup::new("generated").args(["workload", "matrix"]).conflicts_with("trace"))]
@@ -53,13 +55,13 @@ pub struct WorkloadArgs {
     #[arg(long, value_name = "BYTES", default_value = "imix", value_parser = Sizes::parse, requires = "generated")]
     pub packet_size: Sizes,
     /// How many packets to make
-    #[arg(long, value_name = "N", default_value = "1000000", value_parser = parse_count, requires = "generated")]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_PACKETS, value_parser = parse_count, requires = "generated")]
     pub packets: u64,
     /// Make packets for this much modelled time instead
     #[arg(long, value_name = "TIME", value_parser = parse_length_of_time, requires = "generated", conflicts_with = "packets")]
     pub duration: Option<Picos>,
     /// A seed gives the same packets on every machine and in every release
-    #[arg(long, value_name = "N", default_value = "1", value_parser = parse_count, requires = "generated")]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_SEED, value_parser = parse_count, requires = "generated")]
     pub seed: u64,
     /// The matrix file's layout, where it could be either
     #[arg(long, requires = "matrix", hide_short_help = true)]

@@ -172,7 +172,7 @@ impl<'a> Sweep<'a> {
                 point.results = Results::new(&outcome);
                 point.warnings = [caveats, outcome.summary.warnings].concat();
             }
-            Err(error) if failure::exit_code(&error) == 2 => point.error = Some(error.to_string()),
+            Err(error) if failure::is_bad_input(&error) => point.error = Some(error.to_string()),
             Err(error) => return Err(error),
         }
         Ok(point)

@@ -16,6 +16,9 @@ pub use self::pattern::{Pattern, Shape, Weights};
 use self::random::Random;
 use super::trace::{MAX_PACKET_BYTES, Offer};
 
+pub const DEFAULT_PACKETS: u64 = 1_000_000;
+pub const DEFAULT_SEED: u64 = 1;
+
 /// Seven, four and one of 64, 594 and 1518 bytes, less the FCS.
 const IMIX: [u32; 12] = [60, 60, 60, 60, 60, 60, 60, 590, 590, 590, 590, 1514];
 

@@ -117,7 +117,7 @@ pub fn request(bytes: &[u8]) -> bool {
         (config, model)
     });
     match Request::parse(bytes) {
-        Ok(Request::Set { settings }) => change::check(&RUNNING.0, settings)
+        Ok(Request::Set { settings }) => change::check(&RUNNING.0, &RUNNING.1, None, settings)
             .map(|(config, model)| {
                 assert_eq!(
                     (model.ports, model.timing),

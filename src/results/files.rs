@@ -3,8 +3,8 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use super::OutputFile;
 use crate::failure::bad_input;
-use crate::results::OutputFile;
 
 /// Results that were begun and not kept are emptied, so that a part cannot pass for the whole.
 pub struct Files {

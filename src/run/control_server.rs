@@ -5,9 +5,8 @@ use std::io;
 use mio::{Interest, Registry, Token};
 use serde_json::json;
 
-use super::connection::Connection;
-use super::{ControlSocket, Request, change};
-use crate::run::Session;
+use super::session::Session;
+use crate::management::{Connection, ControlSocket, Request, change};
 
 /// Past this, the client that has been silent longest makes way, so stuck ones lock nobody out.
 const MAX_CLIENTS: usize = 64;
@@ -16,14 +15,14 @@ const REQUESTS_AT_ONCE: usize = 8;
 /// Any event makes the server look at every client, so they share a token.
 const TOKEN: Token = Token(0);
 
-pub struct Server {
+pub struct ControlServer {
     socket: Option<ControlSocket>,
     clients: Vec<Connection>,
     /// Whether some work is left for which no event will come.
     has_work: bool,
 }
 
-impl Server {
+impl ControlServer {
     pub fn new(mut socket: Option<ControlSocket>, registry: &Registry) -> io::Result<Self> {
         if let Some(socket) = &mut socket {
             registry.register(&mut socket.listener, TOKEN, Interest::READABLE)?;
@@ -121,7 +120,12 @@ fn answer(client: &mut Connection, session: &mut Session) -> bool {
                 client.follows = true;
                 client.reply(Ok(json!({})));
             }
-            Some(Ok(Request::Set { settings })) => match change::check(&session.config, settings) {
+            Some(Ok(Request::Set { settings })) => match change::check(
+                &session.config,
+                &session.model,
+                session.own_scheduler.as_ref(),
+                settings,
+            ) {
                 Ok((config, model)) => {
                     session.begin_change(config, model);
                     client.awaits_change = true;

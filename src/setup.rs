@@ -13,7 +13,7 @@ const PROGRAM_BYTES: u64 = 6 << 20;
 /// A thread's histograms and stack.
 const THREAD_BYTES: u64 = 400 << 10;
 
-pub struct Blueprint {
+pub struct Setup {
     pub config: Config,
     pub model: Model,
     pub sizing: Sizing,
@@ -22,9 +22,8 @@ pub struct Blueprint {
     pub allowed_cores: Vec<usize>,
 }
 
-impl Blueprint {
-    pub fn new(config: Config) -> anyhow::Result<Self> {
-        let model = Model::new(&config).map_err(bad_input)?;
+impl Setup {
+    pub fn new(config: Config, model: Model) -> anyhow::Result<Self> {
         config.check_live().map_err(bad_input)?;
         let sizing = Sizing::live(&config, &model);
         let allowed_cores = Layout::allowed_cores();
