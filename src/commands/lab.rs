@@ -9,7 +9,7 @@ use clap::{Subcommand, value_parser};
 use optiq_config::{Driver, MAX_LIVE_PORTS};
 use serde_json::{Value, json};
 
-use crate::lab::{self, Directory, Recipe, Settings};
+use crate::lab::{self, Directory, Settings, Spec};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -128,7 +128,7 @@ impl Args {
             }
             Action::Status { json } => lab::status(&directory, json),
             Action::Down => lab::down(&directory).map(|()| ExitCode::SUCCESS),
-            Action::Keep => lab::keep(&directory).map(|()| ExitCode::SUCCESS),
+            Action::Keep => lab::run_daemon(&directory).map(|()| ExitCode::SUCCESS),
         }
     }
 }
@@ -149,12 +149,12 @@ impl Up {
             drivers: driver,
             changes,
         };
-        let recipe = if self.no_switch {
-            Recipe::without_switch(&settings, self.mtu)
+        let spec = if self.no_switch {
+            Spec::without_switch(&settings, self.mtu)
         } else {
-            Recipe::with_switch(directory, &settings, self.mtu, log, summary)?
+            Spec::with_switch(directory, &settings, self.mtu, log, summary)?
         };
-        lab::up(directory, &recipe, self.json)
+        lab::up(directory, &spec, self.json)
     }
 }
 

@@ -55,7 +55,7 @@ pub struct Directory {
 }
 
 /// The right to change a lab's files. Closing *any* descriptor of the lock file gives it up,
-/// so its holder must not call [`Directory::keeper`].
+/// so its holder must not call [`Directory::daemon`].
 pub struct Lock(#[expect(dead_code, reason = "held for its lock")] File);
 
 impl Directory {
@@ -155,7 +155,7 @@ impl Directory {
     }
 
     /// The process that holds the lock.
-    pub fn keeper(&self) -> Result<Option<Process>> {
+    pub fn daemon(&self) -> Result<Option<Process>> {
         let file = match File::open(self.file(LOCK)) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             file => file.with_context(|| format!("cannot read {}", self.path().display()))?,
@@ -176,11 +176,11 @@ impl Directory {
         Ok(process.filter(|_| unchanged))
     }
 
-    /// The keeper and state of a lab that is up.
+    /// The daemon and state of a lab that is up.
     pub fn live(&self) -> Result<(Process, State)> {
         let (name, up) = (&self.name, self.command("up"));
-        match (self.keeper()?, self.state()) {
-            (Some(keeper), Some(state)) => Ok((keeper, state)),
+        match (self.daemon()?, self.state()) {
+            (Some(daemon), Some(state)) => Ok((daemon, state)),
             (Some(_), None) => bail!("lab {name} is starting or stopping; try again in a moment"),
             (None, _) if self.exists() => bail!(
                 "lab {name} was killed, or lost in a reboot; `{up}` starts it afresh, and `{}` \

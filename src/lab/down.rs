@@ -21,8 +21,8 @@ pub fn down(directory: &Directory) -> Result<()> {
     if !directory.exists() {
         return Ok(writeln!(io::stdout(), "Lab {name} is not up.")?);
     }
-    if let Some(keeper) = directory.keeper()? {
-        stop(directory, &keeper)?;
+    if let Some(daemon) = directory.daemon()? {
+        stop(directory, &daemon)?;
     }
     let switch = clear_remains(directory)?;
     if let Some(SwitchState { end: Some(end), .. }) = switch {
@@ -36,7 +36,7 @@ pub fn down(directory: &Directory) -> Result<()> {
 }
 
 /// Ends the user's programs first, so that the switch can drain.
-fn stop(directory: &Directory, keeper: &Process) -> Result<()> {
+fn stop(directory: &Directory, daemon: &Process) -> Result<()> {
     if let Some(state) = directory.state() {
         ensure!(
             !is_inside(&state, Namespace::open("/proc/self/ns/net")?.inode()?),
@@ -45,19 +45,19 @@ fn stop(directory: &Directory, keeper: &Process) -> Result<()> {
         // While we hold the namespaces too, no other can get their numbers.
         let _held = state
             .namespaces()
-            .map(|held| held.open(keeper))
+            .map(|held| held.open(daemon))
             .collect::<Result<Vec<_>>>()?;
         let switch = state.switch.as_ref().filter(|switch| switch.end.is_none());
         end_programs(&state, |process| {
             Some(process.pid()) != switch.map(|switch| switch.pid)
         })?;
     }
-    keeper.terminate();
-    keeper.end_by(Instant::now() + SWITCH_GRACE);
+    daemon.terminate();
+    daemon.end_by(Instant::now() + SWITCH_GRACE);
     Ok(())
 }
 
-/// Removes a lab that has no keeper, and shows the last words of its switch.
+/// Removes a lab that has no daemon, and shows the last words of its switch.
 pub fn clear_remains(directory: &Directory) -> Result<Option<SwitchState>> {
     let Some(lock) = directory.lock()? else {
         bail!(

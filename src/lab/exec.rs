@@ -23,7 +23,7 @@ pub fn exec(
     program: &OsStr,
     arguments: &[OsString],
 ) -> Result<ExitCode> {
-    let (keeper, state) = directory.live()?;
+    let (daemon, state) = directory.live()?;
     let Some(held) = state.find(host) else {
         let last = host_name(state.hosts.len() as u8 - 1);
         let (lab, host) = (&directory.name, quote(host));
@@ -32,8 +32,8 @@ pub fn exec(
         )));
     };
     let enter = || -> Result<()> {
-        let users = File::open(keeper.entry("ns/user"))?;
-        let network = held.open(&keeper)?;
+        let users = File::open(daemon.entry("ns/user"))?;
+        let network = held.open(&daemon)?;
         join_user_namespace(&users)?;
         Ok(network.enter()?)
     };

@@ -1,13 +1,13 @@
 //! Hosts around a switch, kept in the background for the user's own programs.
 //!
-//! A lab is one process, the keeper, that holds the namespaces open and is the switch's parent.
-//! Its directory has a lock that the keeper holds, so a crash or a reboot cannot leave a lab
+//! A lab is one process, the daemon, that holds the namespaces open and is the switch's parent.
+//! Its directory has a lock that the daemon holds, so a crash or a reboot cannot leave a lab
 //! that looks alive, and no process is ever found by a number read from a file.
 
+mod daemon;
 mod directory;
 mod down;
 mod exec;
-mod keeper;
 mod privilege;
 mod process;
 mod settings;
@@ -18,15 +18,15 @@ mod up;
 
 use std::path::PathBuf;
 
+pub use daemon::run_daemon;
 pub use directory::{DEFAULT_NAME, Directory, NAME_VARIABLE, parse_name};
 pub use down::down;
 pub use exec::exec;
-pub use keeper::keep;
 pub use privilege::acquire_privileges;
 pub use settings::{Settings, port_tables};
 pub use status::status;
 pub use switch::{Switch, SwitchFiles};
-pub use up::{Recipe, up};
+pub use up::{Spec, up};
 
 /// The control socket of the default lab, or of the one that `OPTIQ_LAB` names, if it is up.
 pub fn control_socket() -> Option<PathBuf> {

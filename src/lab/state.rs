@@ -1,4 +1,4 @@
-//! What a keeper writes down for the other lab commands.
+//! What a daemon writes down for the other lab commands.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
@@ -41,7 +41,7 @@ pub struct SwitchEnd {
     pub status: String,
 }
 
-/// A namespace that the keeper holds open.
+/// A namespace that the daemon holds open.
 #[derive(Deserialize, Serialize)]
 pub struct Held {
     descriptor: i32,
@@ -56,10 +56,10 @@ impl Held {
         })
     }
 
-    pub fn open(&self, keeper: &Process) -> Result<Namespace> {
-        let namespace = Namespace::open(keeper.entry(&format!("fd/{}", self.descriptor)))?;
+    pub fn open(&self, daemon: &Process) -> Result<Namespace> {
+        let namespace = Namespace::open(daemon.entry(&format!("fd/{}", self.descriptor)))?;
         ensure!(
-            namespace.inode()? == self.inode && keeper.is_alive(),
+            namespace.inode()? == self.inode && daemon.is_alive(),
             "the lab has just gone down"
         );
         Ok(namespace)

@@ -12,10 +12,10 @@ use super::state::{State, SwitchState};
 
 /// Fails if the lab is not up, or if its switch has ended.
 pub fn status(directory: &Directory, json: bool) -> Result<ExitCode> {
-    let (keeper, state) = directory.live()?;
+    let (daemon, state) = directory.live()?;
     let mut out = io::stdout().lock();
     if json {
-        writeln!(out, "{}", to_json(directory, &state, keeper.pid()))?;
+        writeln!(out, "{}", to_json(directory, &state, daemon.pid()))?;
     } else {
         write_text(&mut out, directory, &state)?;
     }
@@ -30,7 +30,7 @@ pub fn status(directory: &Directory, json: bool) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn to_json(directory: &Directory, state: &State, keeper: u32) -> Value {
+fn to_json(directory: &Directory, state: &State, daemon: u32) -> Value {
     let hosts = state.named_hosts().map(|(index, name, addresses)| {
         json!({
             "name": name,
@@ -52,7 +52,7 @@ fn to_json(directory: &Directory, state: &State, keeper: u32) -> Value {
     json!({
         "name": directory.name,
         "directory": directory.path().to_string_lossy(),
-        "pid": keeper,
+        "pid": daemon,
         "hosts": hosts.collect::<Value>(),
         "switch": switch,
     })

@@ -1,4 +1,4 @@
-//! `lab up`: checks what is asked for, and hands it to a new keeper.
+//! `lab up`: checks what is asked for, and hands it to a new daemon.
 
 use std::env;
 use std::io::{self, Read, Write};
@@ -13,23 +13,23 @@ use serde::{Deserialize, Serialize};
 use super::directory::{CONTROL_SOCKET, Directory, SWITCH_OUTPUT};
 use super::{Settings, acquire_privileges, down, status};
 
-/// What a keeper is to build.
+/// What a daemon is to build.
 #[derive(Deserialize, Serialize)]
-pub struct Recipe {
+pub struct Spec {
     pub hosts: u8,
     pub mtu: u32,
-    pub switch: Option<SwitchRecipe>,
+    pub switch: Option<SwitchSpec>,
 }
 
 #[derive(Deserialize, Serialize)]
-pub struct SwitchRecipe {
+pub struct SwitchSpec {
     pub config: String,
     pub control_socket: PathBuf,
     pub log: Option<PathBuf>,
     pub summary: Option<PathBuf>,
 }
 
-impl Recipe {
+impl Spec {
     pub fn without_switch(settings: &Settings, mtu: u32) -> Self {
         Self {
             hosts: settings.hosts_without_switch(),
@@ -46,7 +46,7 @@ impl Recipe {
         summary: Option<PathBuf>,
     ) -> Result<Self> {
         let (hosts, config) = settings.resolve(&directory.file(CONTROL_SOCKET))?;
-        let switch = SwitchRecipe {
+        let switch = SwitchSpec {
             config: Config::json_to_toml(&config.to_json()).map_err(anyhow::Error::msg)?,
             control_socket: config.runtime.control_socket.unwrap_or_default(),
             log: log.map(path::absolute).transpose()?,
@@ -60,8 +60,8 @@ impl Recipe {
     }
 }
 
-pub fn up(directory: &Directory, recipe: &Recipe, json: bool) -> Result<ExitCode> {
-    if directory.keeper()?.is_some() {
+pub fn up(directory: &Directory, spec: &Spec, json: bool) -> Result<ExitCode> {
+    if directory.daemon()?.is_some() {
         return Err(already_up(directory));
     }
     if directory.exists() {
@@ -69,26 +69,26 @@ pub fn up(directory: &Directory, recipe: &Recipe, json: bool) -> Result<ExitCode
     }
     acquire_privileges()?;
 
-    let recipe = serde_json::to_vec(recipe)?;
+    let spec = serde_json::to_vec(spec)?;
     let mut command = Command::new(env::current_exe()?);
     command
         .args(["lab", "keep"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped());
     directory.announce_to(command.detached());
-    let mut keeper = command.spawn().context("cannot start the lab's keeper")?;
-    keeper
+    let mut daemon = command.spawn().context("cannot start the lab's daemon")?;
+    daemon
         .stdin
         .take()
-        .context("the keeper has no input")?
-        .write_all(&recipe)?;
-    let mut answer = keeper.stdout.take().context("the keeper has no output")?;
+        .context("the daemon has no input")?
+        .write_all(&spec)?;
+    let mut answer = daemon.stdout.take().context("the daemon has no output")?;
     if answer.read_exact(&mut [0]).is_err() {
         // It has said why, on our standard error.
-        let status = keeper.wait()?;
+        let status = daemon.wait()?;
         return match status.code() {
             Some(code) => Ok(ExitCode::from(code as u8)),
-            None => bail!("the lab's keeper ended before the lab was up ({status})"),
+            None => bail!("the lab's daemon ended before the lab was up ({status})"),
         };
     }
     let _ =

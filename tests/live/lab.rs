@@ -197,7 +197,7 @@ fn down_after_a_crash_removes_the_lab_and_nothing_else() {
 
     kill(&made["pid"]);
     let switch = PathBuf::from(format!("/proc/{}", made["switch"]["pid"]));
-    wait_until("the switch to follow its keeper", || {
+    wait_until("the switch to follow its daemon", || {
         !lab.user.processes().contains(&switch)
     });
     lab.command("status")
@@ -249,7 +249,7 @@ fn a_switch_that_died_is_reported_and_the_hosts_stay() {
         return;
     };
     kill(&lab.up("--hosts 2")["switch"]["pid"]);
-    wait_until("the keeper to notice", || {
+    wait_until("the daemon to notice", || {
         !lab.command("status").finish().status.success()
     });
     lab.command("status")

@@ -13,15 +13,15 @@ use signal_hook::iterator::Signals;
 
 use super::directory::{CONFIG, Directory, HOSTS, Lock, SWITCH_OUTPUT};
 use super::state::{Held, ID_VARIABLE, State, SwitchEnd, SwitchState};
-use super::up::{Recipe, SwitchRecipe, already_up};
+use super::up::{Spec, SwitchSpec, already_up};
 use super::{Switch, SwitchFiles};
 
-/// Reads a [`Recipe`] from standard input, and answers with one byte when the lab is up.
-pub fn keep(directory: &Directory) -> Result<()> {
-    let recipe: Recipe = serde_json::from_reader(io::stdin()).context("use `optiq lab up`")?;
+/// Reads a [`Spec`] from standard input, and answers with one byte when the lab is up.
+pub fn run_daemon(directory: &Directory) -> Result<()> {
+    let spec: Spec = serde_json::from_reader(io::stdin()).context("use `optiq lab up`")?;
     let mut signals = Signals::new([SIGCHLD, SIGHUP, SIGINT, SIGTERM])?;
     let lock = directory.lock()?.ok_or_else(|| already_up(directory))?;
-    let mut lab = match Lab::build(directory, recipe, &lock) {
+    let mut lab = match Lab::build(directory, spec, &lock) {
         Ok(lab) => lab,
         Err(error) => {
             directory.remove(lock)?;
@@ -54,14 +54,14 @@ struct Lab {
 }
 
 impl Lab {
-    fn build(directory: &Directory, recipe: Recipe, lock: &Lock) -> Result<Self> {
+    fn build(directory: &Directory, spec: Spec, lock: &Lock) -> Result<Self> {
         let wire = Wire {
-            mtu: recipe.mtu,
+            mtu: spec.mtu,
             ..Wire::default()
         };
         let network = Network::create(Plan {
             wire,
-            ..Plan::new(recipe.hosts)
+            ..Plan::new(spec.hosts)
         })
         .context(
             "cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)",
@@ -86,8 +86,8 @@ impl Lab {
             state,
             network,
         };
-        if let Some(recipe) = recipe.switch {
-            lab.start_switch(directory, recipe)?;
+        if let Some(spec) = spec.switch {
+            lab.start_switch(directory, spec)?;
         }
         directory.save(&lab.state, lock)?;
 
@@ -100,13 +100,13 @@ impl Lab {
         Ok(lab)
     }
 
-    fn start_switch(&mut self, directory: &Directory, recipe: SwitchRecipe) -> Result<()> {
-        fs::write(directory.file(CONFIG), recipe.config)?;
+    fn start_switch(&mut self, directory: &Directory, spec: SwitchSpec) -> Result<()> {
+        fs::write(directory.file(CONFIG), spec.config)?;
         let output = directory.file(SWITCH_OUTPUT);
         let files = SwitchFiles {
             config: directory.file(CONFIG),
-            log: recipe.log,
-            summary: recipe.summary,
+            log: spec.log,
+            summary: spec.summary,
             output: File::options()
                 .read(true)
                 .append(true)
@@ -118,7 +118,7 @@ impl Lab {
         })?;
         self.state.switch = Some(SwitchState {
             pid: switch.pid(),
-            control_socket: recipe.control_socket,
+            control_socket: spec.control_socket,
             printed_at_start: switch.output().len(),
             end: None,
         });
