@@ -40,6 +40,7 @@ mod results;
 mod run;
 mod setup;
 mod simulate;
+mod socket_server;
 mod svg;
 mod top;
 

@@ -2,11 +2,11 @@
 
 pub mod change;
 mod client;
-mod connection;
+mod peer;
 mod protocol;
 mod socket;
 
 pub use client::{Client, SocketArgs};
-pub use connection::Connection;
+pub use peer::Peer;
 pub use protocol::{MAX_REQUEST, Request};
 pub use socket::ControlSocket;

@@ -1,81 +1,70 @@
 //! One HTTP request and its response. Nothing here blocks, and time and memory are bounded.
 
-use std::io::{self, Read, Write};
-use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use mio::net::TcpStream;
+use bytes::Bytes;
+
+use crate::socket_server::{Client, Connection};
 
 const MAX_REQUEST: usize = 16 << 10;
 const MAX_HEADERS: usize = 100;
 /// For the whole exchange. It is Prometheus' own default.
 const TIME_LIMIT: Duration = Duration::from_secs(10);
 
-pub struct Client {
-    stream: TcpStream,
+pub struct Exchange {
+    connection: Connection,
     deadline: Instant,
-    request: Vec<u8>,
-    response: Option<Response>,
+    is_answered: bool,
 }
 
 struct Response {
     head: String,
-    body: Rc<str>,
-    sent: usize,
+    body: Bytes,
 }
 
-impl Client {
-    pub fn new(stream: TcpStream) -> Self {
+impl From<Connection> for Exchange {
+    fn from(connection: Connection) -> Self {
         Self {
-            stream,
+            connection,
             deadline: Instant::now() + TIME_LIMIT,
-            request: Vec::new(),
-            response: None,
+            is_answered: false,
         }
     }
+}
 
+impl Client for Exchange {
+    fn connection(&self) -> &Connection {
+        &self.connection
+    }
+}
+
+impl Exchange {
     /// Does what the socket allows, and says whether there is more to do later.
-    pub fn advance(&mut self, page: impl FnOnce() -> Option<Rc<str>>) -> bool {
-        let must_wait = self
-            .exchange(page)
-            .is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
-        must_wait && Instant::now() < self.deadline
-    }
-
-    fn exchange(&mut self, page: impl FnOnce() -> Option<Rc<str>>) -> io::Result<()> {
-        let response = match &mut self.response {
-            Some(response) => response,
-            None => {
-                let room = MAX_REQUEST - self.request.len();
-                let read = (&self.stream)
-                    .take(room as u64)
-                    .read_to_end(&mut self.request);
-                match respond(&self.request, page) {
-                    Some(response) => self.response.insert(response),
-                    None => return read.map(drop),
-                }
+    pub fn advance(&mut self, page: impl FnOnce() -> Option<Bytes>) -> bool {
+        let connection = &mut self.connection;
+        if !self.is_answered {
+            while connection.input.len() < MAX_REQUEST && connection.read_more() {}
+            connection.input.truncate(MAX_REQUEST);
+            if let Some(Response { head, body }) = respond(&connection.input, page) {
+                connection.send(head.into());
+                connection.send(body);
+                self.is_answered = true;
             }
-        };
-        loop {
-            let rest = match response.sent.checked_sub(response.head.len()) {
-                None => &response.head.as_bytes()[response.sent..],
-                Some(sent) => &response.body.as_bytes()[sent..],
-            };
-            if rest.is_empty() {
-                return Ok(());
-            }
-            response.sent += self.stream.write(rest)?;
         }
+        let awaits_request = !self.is_answered && !connection.input_ended;
+        connection.flush()
+            && (awaits_request || connection.unsent() > 0)
+            && Instant::now() < self.deadline
     }
 }
 
 /// `None` while the request is not complete.
-fn respond(request: &[u8], page: impl FnOnce() -> Option<Rc<str>>) -> Option<Response> {
+fn respond(request: &[u8], page: impl FnOnce() -> Option<Bytes>) -> Option<Response> {
     let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
     let mut parsed = httparse::Request::new(&mut headers);
     let outcome = parsed.parse(request);
     let path = parsed.path.and_then(|target| target.split('?').next());
-    let refuse = |status| (status, Rc::from("optiq serves GET /metrics here\n"));
+    let refuse = |status| (status, Bytes::from("optiq serves GET /metrics here\n"));
     let (status, body) = match outcome {
         Ok(httparse::Status::Partial) if request.len() < MAX_REQUEST => return None,
         Ok(httparse::Status::Partial) => refuse("431 Request Header Fields Too Large"),
@@ -97,11 +86,7 @@ fn respond(request: &[u8], page: impl FnOnce() -> Option<Rc<str>>) -> Option<Res
     } else {
         body
     };
-    Some(Response {
-        head,
-        body,
-        sent: 0,
-    })
+    Some(Response { head, body })
 }
 
 #[cfg(test)]
@@ -127,7 +112,7 @@ mod tests {
         ] {
             let response = respond(request.as_bytes(), || Some("page".into()));
             assert_eq!(response.as_ref().map(|r| &r.head[9..12]), status);
-            assert_eq!(response.is_some_and(|r| &*r.body == "page"), has_page);
+            assert_eq!(response.is_some_and(|r| r.body == "page"), has_page);
         }
     }
 }

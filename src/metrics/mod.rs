@@ -5,29 +5,24 @@ mod http;
 
 use std::io;
 use std::net::SocketAddr;
-use std::rc::Rc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
+use bytes::Bytes;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use mio::net::TcpListener;
-use mio::{Events, Interest, Poll, Registry, Token, Waker};
+use mio::{Events, Interest, Poll, Waker};
 use optiq_dataplane::Snapshot;
 
 use self::exposition::Exposition;
-use self::http::Client;
+use self::http::Exchange;
 use crate::results::Summary;
+use crate::socket_server::{self, MAX_CLIENTS, TOKEN};
 
-/// Past this the oldest client makes way, so that stuck ones lock nobody out.
-const MAX_CLIENTS: usize = 64;
-/// Few enough that a client has some passes to speak before newer ones push it out.
-const ACCEPTS_A_PASS: usize = 16;
 /// After each pass over its clients the thread rests this many times as long as the pass took.
 const REST: u32 = 19;
 const LONGEST_REST: Duration = Duration::from_secs(1);
-/// Any event makes the thread look at every client, so they share a token.
-const TOKEN: Token = Token(0);
 
 /// The summary so far, and the counters that it was made from.
 pub type Reading = (Summary, Snapshot);
@@ -91,7 +86,7 @@ fn serve(
     stopped: &Receiver<()>,
 ) {
     let mut events = Events::with_capacity(2 * MAX_CLIENTS);
-    let mut clients = Vec::new();
+    let mut clients = Vec::<Exchange>::new();
     let mut exposition = Exposition::default();
     let mut more_may_wait = false;
     loop {
@@ -103,12 +98,12 @@ fn serve(
         };
         let _ = poll.poll(&mut events, timeout);
         let start = Instant::now();
-        more_may_wait = accept(&listener, poll.registry(), &mut clients);
+        more_may_wait = socket_server::accept(|| listener.accept(), poll.registry(), &mut clients);
         // All who ask in one pass share one reading.
         let mut page = None;
         clients.retain_mut(|client| {
             client.advance(|| {
-                let render = || Some(Rc::from(exposition.render(&read()?)));
+                let render = || Some(Bytes::from(exposition.render(&read()?)));
                 page.get_or_insert_with(render).clone()
             })
         });
@@ -117,22 +112,4 @@ fn serve(
             return;
         }
     }
-}
-
-/// Says whether more connections may be waiting.
-fn accept(listener: &TcpListener, registry: &Registry, clients: &mut Vec<Client>) -> bool {
-    for _ in 0..ACCEPTS_A_PASS {
-        let mut stream = match listener.accept() {
-            Ok((stream, _)) => stream,
-            Err(error) => return error.kind() != io::ErrorKind::WouldBlock,
-        };
-        if clients.len() == MAX_CLIENTS {
-            clients.remove(0);
-        }
-        let interest = Interest::READABLE | Interest::WRITABLE;
-        if registry.register(&mut stream, TOKEN, interest).is_ok() {
-            clients.push(Client::new(stream));
-        }
-    }
-    true
 }

@@ -2,22 +2,19 @@
 
 use std::io;
 
-use mio::{Interest, Registry, Token};
+use mio::{Interest, Registry};
 use serde_json::json;
 
 use super::session::Session;
-use crate::management::{Connection, ControlSocket, Request, change};
+use crate::management::{ControlSocket, Peer, Request, change};
+use crate::socket_server::{self, TOKEN};
 
-/// Past this, the client that has been silent longest makes way, so stuck ones lock nobody out.
-const MAX_CLIENTS: usize = 64;
 /// From one client in one pass, so that none keeps the thread from its other work.
 const REQUESTS_AT_ONCE: usize = 8;
-/// Any event makes the server look at every client, so they share a token.
-const TOKEN: Token = Token(0);
 
 pub struct ControlServer {
     socket: Option<ControlSocket>,
-    clients: Vec<Connection>,
+    clients: Vec<Peer>,
     /// Whether some work is left for which no event will come.
     has_work: bool,
 }
@@ -40,8 +37,9 @@ impl ControlServer {
     }
 
     pub fn serve(&mut self, session: &mut Session, registry: &Registry) {
-        self.has_work = false;
-        self.accept(registry);
+        self.has_work = self.socket.as_ref().is_some_and(|socket| {
+            socket_server::accept(|| socket.listener.accept(), registry, &mut self.clients)
+        });
         if let Some(frame) = session.finish_change() {
             for client in self
                 .clients
@@ -62,29 +60,8 @@ impl ControlServer {
             self.has_work |= answer(client, session);
         }
         self.send_frames(session);
-        self.clients.retain_mut(Connection::flush);
+        self.clients.retain_mut(Peer::flush);
         self.has_work |= session.is_changing();
-    }
-
-    fn accept(&mut self, registry: &Registry) {
-        for _ in 0..MAX_CLIENTS {
-            let Some(Ok((mut stream, _))) =
-                self.socket.as_ref().map(|socket| socket.listener.accept())
-            else {
-                return;
-            };
-            if self.clients.len() == MAX_CLIENTS {
-                self.clients.sort_by_key(|client| client.last_active);
-                self.clients.remove(0);
-            }
-            if registry
-                .register(&mut stream, TOKEN, Interest::READABLE | Interest::WRITABLE)
-                .is_ok()
-            {
-                self.clients.push(Connection::new(stream));
-            }
-        }
-        self.has_work = true;
     }
 
     fn send_frames(&mut self, session: &mut Session) {
@@ -96,18 +73,19 @@ impl ControlServer {
                 .iter_mut()
                 .filter(|client| client.follows && client.has_room())
             {
-                client.send_line(line.get_or_insert_with(|| {
+                let line = line.get_or_insert_with(|| {
                     let mut event = json!(frame);
                     event["sequence"] = sequence.into();
-                    event.to_string()
-                }));
+                    Peer::line(&event)
+                });
+                client.send(line.clone());
             }
         });
     }
 }
 
 /// Answers some of a client's requests, and says whether more may be waiting.
-fn answer(client: &mut Connection, session: &mut Session) -> bool {
+fn answer(client: &mut Peer, session: &mut Session) -> bool {
     for _ in 0..REQUESTS_AT_ONCE {
         if session.is_changing() {
             return true;
