@@ -42,6 +42,7 @@ mod setup;
 mod simulate;
 mod socket_server;
 mod svg;
+mod timeline;
 mod top;
 
 pub use optiq_control::schedulers::{Audit, Optimum, ScheduleError, audit};

@@ -127,17 +127,13 @@ impl<'a> Report<'a> {
             .map(|to| paint.host(to, &format!("   h{to}")))
             .collect();
         writeln!(f, "  cells{names}   ▒ dark  ━ sending  · idle     time →")?;
-        for input in 0..HOSTS.into() {
+        for (input, row) in (0..).zip(timeline::rows(frame, HOSTS.into(), paint)) {
             let entry = |output| match timeline::cells(frame, input, output) {
                 0 => paint.dim("    ·"),
                 cells => paint.host(output, &format!(" {cells:>4}")),
             };
             let entries: String = (0..HOSTS.into()).map(entry).collect();
-            writeln!(
-                f,
-                "  h{input} → {entries}   {}",
-                timeline::row(frame, input, paint)
-            )?;
+            writeln!(f, "  h{input} → {entries}   {row}")?;
         }
         Ok(())
     }

@@ -1,10 +1,12 @@
 //! One frame's schedule as text: a row for each input, and time from left to right.
 
+use optiq_control::Cells;
+
 use super::paint::Paint;
 use crate::results::Frame;
+use crate::timeline::{self, Activity};
 
-/// The columns that the holds share.
-const WIDTH: u64 = 40;
+const WIDTH: usize = 44;
 /// The least that shows an output's name.
 const NAME_WIDTH: usize = 2;
 
@@ -17,28 +19,24 @@ pub fn cells(frame: &Frame, input: u16, output: u16) -> u64 {
     entry.map_or(0, |entry| entry.2)
 }
 
-/// What `input` does throughout the schedule.
-pub fn row(frame: &Frame, input: u16, paint: Paint) -> String {
-    let all_holds: u64 = frame.configurations.iter().map(|c| c.hold).sum();
-    let columns =
-        |cells: u64| ((cells * WIDTH).div_ceil(all_holds.max(1)) as usize).max(NAME_WIDTH);
-    let draw = |hold: u64, circuits: &[(u16, u16)]| {
-        let (busy, circuit) = match circuits.iter().find(|circuit| circuit.0 == input) {
-            Some(&(_, output)) => {
-                let busy = columns(cells(frame, input, output).min(hold));
-                (
-                    busy,
-                    paint.host(output, &format!("{:━<busy$}", format!("h{output}"))),
-                )
-            }
-            None => (0, String::new()),
-        };
-        format!("▒{circuit}{}", paint.dim(&"·".repeat(columns(hold) - busy)))
+/// What each input does throughout the schedule.
+pub fn rows(frame: &Frame, inputs: usize, paint: Paint) -> Vec<String> {
+    let (schedule, demand) = (frame.schedule(), frame.entries());
+    let steps = Vec::from_iter(timeline::steps(
+        &schedule,
+        Cells(frame.delay),
+        Some(&demand),
+    ));
+    let draw = |(activity, columns)| match activity {
+        Activity::Dark => "▒".repeat(columns),
+        Activity::Connected { output } => {
+            let label = timeline::bar_label(Some(&format!("h{output}")), output, columns);
+            paint.host(output as u16, &format!("{label:━<columns$}"))
+        }
+        Activity::Idle => paint.dim(&"·".repeat(columns)),
     };
-    frame
-        .configurations
-        .iter()
-        .map(|c| draw(c.hold, &c.circuits))
+    let rows = timeline::text_rows(&steps, inputs, WIDTH, NAME_WIDTH).into_iter();
+    rows.map(|row| row.into_iter().map(draw).collect())
         .collect()
 }
 
@@ -49,16 +47,17 @@ mod tests {
     #[test]
     fn a_circuit_is_drawn_as_long_as_its_demand_and_the_rows_line_up() {
         let frame = serde_json::from_str(
-            r#"{"frame": 7, "delay": 10, "length": 420, "overloaded": false,
-                "demand": [[0, 1, 390], [1, 0, 100], [0, 2, 10]],
-                "configurations": [{"hold": 390, "circuits": [[0, 1], [1, 0]]},
+            r#"{"frame": 7, "delay": 5, "length": 380, "overloaded": false,
+                "demand": [[0, 1, 360], [1, 0, 90], [0, 2, 10]],
+                "configurations": [{"hold": 360, "circuits": [[0, 1], [1, 0]]},
                                    {"hold": 10, "circuits": [[0, 2]]}]}"#,
         );
-        let (frame, paint) = (frame.unwrap(), Paint { colour: false });
-        assert_eq!(row(&frame, 0, paint), format!("▒h1{}▒h2", "━".repeat(37)));
         assert_eq!(
-            row(&frame, 1, paint),
-            format!("▒h0{}{}▒··", "━".repeat(8), "·".repeat(29))
+            rows(&frame.unwrap(), 2, Paint { colour: false }),
+            [
+                format!("▒▒h1{}▒h2━", "━".repeat(36)),
+                format!("▒▒h0{}{}▒···", "━".repeat(8), "·".repeat(28))
+            ]
         );
     }
 }

@@ -69,10 +69,6 @@ pub fn draw(summary: &Summary) -> String {
         1
     };
     for frame in busiest_frames(summary).into_iter().take(most) {
-        let mut schedule = Schedule::default();
-        for configuration in &frame.configurations {
-            schedule.push(Cells(configuration.hold), circuits(&configuration.circuits));
-        }
         let title = format!(
             "Frame {}{}: {} of the {} cell times that it has room for",
             frame.frame,
@@ -80,7 +76,7 @@ pub fn draw(summary: &Summary) -> String {
             count(frame.length),
             count(model.room_cells)
         );
-        pictures.push(picture(&title, &schedule, Some(frame)));
+        pictures.push(picture(&title, &frame.schedule(), Some(frame)));
     }
     let Some((first, others)) = pictures.split_first() else {
         return note("No frame was sampled.");
@@ -100,12 +96,6 @@ pub fn draw(summary: &Summary) -> String {
     html
 }
 
-fn circuits(pairs: &[(u16, u16)]) -> impl Iterator<Item = Circuit> {
-    pairs
-        .iter()
-        .map(|&(input, output)| Circuit::between(input.into(), output.into()))
-}
-
 /// The whole of a fixed schedule, of which one frame may show only a part.
 fn cycle(summary: &Summary, cell_ns: f64) -> Option<Schedule> {
     let time = |key| parse_duration(&summary.fabric_setting(key)).ok();
@@ -123,7 +113,8 @@ fn cycle(summary: &Summary, cell_ns: f64) -> Option<Schedule> {
             Span::Cells(cells) => cells,
             Span::Time(time) => (time.0 as f64 / 1000.0 / cell_ns).round() as u64,
         };
-        schedule.push(Cells(cells), circuits(&step.circuits));
+        let circuit = |&(input, output): &(u16, u16)| Circuit::between(input.into(), output.into());
+        schedule.push(Cells(cells), step.circuits.iter().map(circuit));
     }
     Some(schedule)
 }

@@ -1,6 +1,6 @@
 //! A frame's demand and schedule in JSON, and the few frames that a summary keeps.
 
-use optiq_control::{Cells, Entry, Schedule};
+use optiq_control::{Cells, Circuit, Entry, Schedule};
 use optiq_dataplane::{FrameRecord, FrameView};
 use serde::{Deserialize, Serialize};
 
@@ -55,6 +55,23 @@ impl Frame {
             overloaded,
             configurations: configurations.collect(),
         }
+    }
+
+    pub fn entries(&self) -> Vec<Entry> {
+        let entry = |&(input, output, cells): &(u16, u16, u64)| Entry {
+            circuit: Circuit::between(input.into(), output.into()),
+            cells: Cells(cells),
+        };
+        self.demand.iter().map(entry).collect()
+    }
+
+    pub fn schedule(&self) -> Schedule {
+        let circuit = |&(input, output): &(u16, u16)| Circuit::between(input.into(), output.into());
+        let mut schedule = Schedule::default();
+        for FrameConfiguration { hold, circuits } in &self.configurations {
+            schedule.push(Cells(*hold), circuits.iter().map(circuit));
+        }
+        schedule
     }
 }
 

@@ -1,11 +1,11 @@
 //! A schedule over time: a row for each input, with its holds, empty slots and dark time.
 
-use std::collections::HashMap;
 use std::fmt::{self, Formatter};
 
-use optiq_control::{Cells, Circuit, Demand, Schedule};
+use optiq_control::{Cells, Demand, Schedule};
 
 use super::escape;
+use crate::timeline::{self, Step};
 
 const WIDTH: f64 = 1000.0;
 const LEFT: f64 = 110.0;
@@ -130,20 +130,9 @@ impl Timeline<'_> {
         }
     }
 
-    /// A function that carries a circuit's cells for a hold, and returns how many there were.
-    fn queues(&self) -> impl FnMut(Circuit, Cells) -> Cells {
-        let entries = self.demand.entries().iter();
-        let mut waiting: HashMap<_, _> = entries.map(|e| (e.circuit, e.cells)).collect();
-        move |circuit, hold| {
-            if self.is_fixed {
-                return hold;
-            }
-            waiting.get_mut(&circuit).map_or(Cells(0), |cells| {
-                let carried = hold.min(*cells);
-                *cells -= carried;
-                carried
-            })
-        }
+    fn steps(&self) -> impl Iterator<Item = Step> {
+        let demand = (!self.is_fixed).then(|| self.demand.entries());
+        timeline::steps(self.schedule, self.delay, demand)
     }
 
     fn draw_rows(&self, svg: &mut Formatter, top: f64, scale: f64) -> fmt::Result {
@@ -165,18 +154,13 @@ impl Timeline<'_> {
                 &escape(&label),
             )?;
         }
-        let mut carry = self.queues();
         let mut x = LEFT;
-        for configuration in self.schedule.configurations() {
-            let (dark, hold) = (self.delay.0 as f64 * scale, configuration.hold);
-            let width = hold.0 as f64 * scale;
+        for Step { dark, hold, bars } in self.steps() {
+            let (dark, width) = (dark.0 as f64 * scale, hold.0 as f64 * scale);
             rect(svg, [x, top, dark, self.height()], DARK)?;
             x += dark;
-            let is_dark = self.is_fixed && configuration.circuits.is_empty();
-            let ground = if is_dark { DARK } else { EMPTY };
-            rect(svg, [x, top, width, self.height()], ground)?;
-            for &circuit in configuration.circuits {
-                let carried = carry(circuit, hold);
+            rect(svg, [x, top, width, self.height()], EMPTY)?;
+            for (circuit, carried) in bars {
                 let (input, output) = (circuit.input.index(), circuit.output.index());
                 let (y, bar) = (top + row * input as f64, carried.0 as f64 * scale);
                 let (from, to) = (name(self.inputs, input), name(self.outputs, output));
@@ -206,19 +190,14 @@ impl Timeline<'_> {
     /// For each column of pixels, the shares of all inputs' time that are dark and that carry cells.
     fn draw_shares(&self, svg: &mut Formatter, top: f64, scale: f64) -> fmt::Result {
         let (mut dark, mut carried) = (Shares::new(), Shares::new());
-        let mut carry = self.queues();
         let mut x = 0.0;
-        for configuration in self.schedule.configurations() {
-            dark.add(x, self.delay.0 as f64 * scale, 1.0);
-            x += self.delay.0 as f64 * scale;
-            if self.is_fixed && configuration.circuits.is_empty() {
-                dark.add(x, configuration.hold.0 as f64 * scale, 1.0);
+        for step in self.steps() {
+            dark.add(x, step.dark.0 as f64 * scale, 1.0);
+            x += step.dark.0 as f64 * scale;
+            for (_, cells) in step.bars {
+                carried.add(x, cells.0 as f64 * scale, 1.0 / self.demand.ports() as f64);
             }
-            for &circuit in configuration.circuits {
-                let width = carry(circuit, configuration.hold).0 as f64 * scale;
-                carried.add(x, width, 1.0 / self.demand.ports() as f64);
-            }
-            x += configuration.hold.0 as f64 * scale;
+            x += step.hold.0 as f64 * scale;
         }
         let height = self.height();
         text(svg, LEFT - 8.0, top + 10.0, END, "all inputs")?;

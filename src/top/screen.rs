@@ -230,14 +230,11 @@ fn circuit_lines(now: &Summary, names: &[&str], width: u16) -> Vec<Line<'static>
         }
         .into(),
     ];
-    for (input, label) in labels(names, usize::from(width) / 5)
-        .into_iter()
-        .enumerate()
-    {
-        let mut line = Line::from(label.bold());
-        let room = usize::from(width).saturating_sub(line.width());
-        line.extend(circuits::row(frame, input, names, room));
-        lines.push(line);
+    let labels = labels(names, usize::from(width) / 5);
+    let label_width = labels.iter().map(|label| Span::raw(label).width()).max();
+    let room = usize::from(width).saturating_sub(label_width.unwrap_or(0));
+    for (label, row) in labels.into_iter().zip(circuits::rows(frame, names, room)) {
+        lines.push(Line::from_iter([label.bold()].into_iter().chain(row)));
     }
     lines
 }
