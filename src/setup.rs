@@ -60,6 +60,13 @@ impl Setup {
             + PROGRAM_BYTES
     }
 
+    /// The part of [`Self::memory_bytes`] that must be in hugepages.
+    pub fn hugepage_bytes(&self) -> u64 {
+        let dpdk = ports::dpdk_needs(&self.specs, &self.port_options()).ok();
+        dpdk.filter(|dpdk| dpdk.hugepages)
+            .map_or(0, |dpdk| dpdk.bytes)
+    }
+
     /// Where the model's guarantees do not hold, or the switch cannot keep them.
     pub fn caveats(&self) -> Vec<String> {
         let mut caveats = self.model.caveats();

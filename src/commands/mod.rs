@@ -53,7 +53,7 @@ struct Cli {
 enum Command {
     /// Send real TCP and UDP through a four-host lab, and show what the switch did
     Demo(demo::Args),
-    /// Run the switch until SIGINT or SIGTERM
+    /// Run the switch until SIGINT, SIGTERM or SIGHUP
     Run(run::Args),
     /// Check a configuration and this machine, and show the timing that follows from it
     Check(check::Args),

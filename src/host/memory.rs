@@ -1,14 +1,53 @@
-//! Hugepages, and the limit on locked memory.
+//! The limits on memory: ordinary, in hugepages, and locked.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use optiq_dataplane::ports::DpdkNeeds;
 use rustix::thread::CapabilitySet;
 
 use super::Tree;
+use crate::results::bytes;
 
 const ALL_NODES: &str = "sys/kernel/mm/hugepages";
 const MIB: u64 = 1 << 20;
+
+/// Names the lowest limit that `needed` bytes are over. `in_hugepages` of them come from a reserve,
+/// which is not part of the available memory and is not charged to a cgroup.
+pub fn lack(tree: &Tree, needed: u64, in_hugepages: u64) -> Option<String> {
+    let number = |path, label| tree.field(path, label)?.parse::<u64>().ok();
+    let of_machine = |label| number("proc/meminfo", label).map(|kib| kib << 10);
+    let address_space = number("proc/self/limits", "Max address space");
+    let ordinary = needed - in_hugepages;
+    let limits = [
+        (of_machine("MemTotal:"), needed, "the machine has"),
+        (
+            of_machine("MemAvailable:"),
+            ordinary,
+            "the memory available is",
+        ),
+        (cgroup_limit(tree), ordinary, "its cgroup allows"),
+        (address_space, needed, "`ulimit -v` allows"),
+    ];
+    let (limit, needed, source) = limits
+        .into_iter()
+        .filter_map(|(limit, needed, source)| Some((limit?, needed, source)))
+        .filter(|(limit, needed, _)| needed > limit)
+        .min()?;
+    Some(format!(
+        "the switch needs {} of memory, and {source} {}; lower `buffers` under [runtime] or \
+         `line_queue` under [fabric]",
+        bytes(needed),
+        bytes(limit)
+    ))
+}
+
+/// The lowest of this process's cgroup and those above it.
+fn cgroup_limit(tree: &Tree) -> Option<u64> {
+    let group = tree.field("proc/self/cgroup", "0::")?;
+    let limit = |group: &Path| tree.number(&format!("sys/fs/cgroup{}/memory.max", group.display()));
+    Path::new(&group).ancestors().filter_map(limit).min()
+}
 
 /// The page size in bytes, and the pages reserved and free, for each size.
 fn pools(tree: &Tree, directory: &str) -> Vec<[u64; 3]> {

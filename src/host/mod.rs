@@ -19,6 +19,12 @@ pub fn inspect(setup: &Setup) -> Result<Vec<String>, ports::PortError> {
     inspect_tree(&Tree::at("/"), setup)
 }
 
+/// All memory is touched at start, so asking for too much would end in a kill without a word.
+pub fn check_memory(setup: &Setup) -> anyhow::Result<()> {
+    let lack = memory::lack(&Tree::at("/"), setup.memory_bytes(), setup.hugepage_bytes());
+    lack.map_or(Ok(()), |lack| Err(anyhow::Error::msg(lack)))
+}
+
 fn inspect_tree(tree: &Tree, setup: &Setup) -> Result<Vec<String>, ports::PortError> {
     let dpdk = ports::dpdk_needs(&setup.specs, &setup.port_options())?;
     let nic_of = |port: usize| {
@@ -38,6 +44,11 @@ fn inspect_tree(tree: &Tree, setup: &Setup) -> Result<Vec<String>, ports::PortEr
             None => tree.node_of(&format!("sys/class/net/{}/device", spec.device)),
         });
     }
+    warnings.extend(memory::lack(
+        tree,
+        setup.memory_bytes(),
+        setup.hugepage_bytes(),
+    ));
     warnings.extend(memory::hugepages(tree, &dpdk, &nodes));
     warnings.extend(memory::locked(tree, &dpdk));
     warnings.extend(cores::siblings(tree, &setup.layout));

@@ -8,7 +8,7 @@ use optiq_config::Config;
 use optiq_control::Model;
 use tempfile::TempDir;
 
-use super::{Tree, inspect_tree};
+use super::{Tree, inspect_tree, memory};
 use crate::setup::Setup;
 
 const NIC: &str = "sys/bus/pci/devices/0000:3b:00.0";
@@ -197,4 +197,54 @@ fn an_ordinary_user_needs_a_higher_limit_on_locked_memory() {
         "Max locked memory   unlimited   unlimited   bytes",
     );
     server.assert_sound(PORT);
+}
+
+#[test]
+fn each_limit_on_memory_is_named_when_it_is_too_low() {
+    const GB: u64 = 1_000_000_000;
+    // The limit's file, its text for 1 GB, its name, and whether it covers hugepages.
+    for (path, text, words, covers_hugepages) in [
+        (
+            "proc/meminfo",
+            "MemTotal: 976563 kB",
+            "the machine has",
+            true,
+        ),
+        (
+            "proc/meminfo",
+            "MemAvailable: 976563 kB",
+            "available",
+            false,
+        ),
+        (
+            "sys/fs/cgroup/a/b/memory.max",
+            "1000000000",
+            "cgroup",
+            false,
+        ),
+        ("sys/fs/cgroup/a/memory.max", "1000000000", "cgroup", false),
+        (
+            "proc/self/limits",
+            "Max address space 1000000000 unlimited bytes",
+            "ulimit -v",
+            true,
+        ),
+    ] {
+        let server = Server::new();
+        server.write("proc/self/cgroup", "0::/a/b");
+        server.write("sys/fs/cgroup/a/b/memory.max", "max");
+        server.write(
+            "proc/meminfo",
+            "MemTotal: 2000000 kB\nMemAvailable: 1500000 kB",
+        );
+        server.write(path, text);
+        let lack = |needed, huge| memory::lack(&Tree::at(server.0.path()), needed, huge);
+        assert_eq!(lack(GB, 0), None, "{path}");
+        let message = lack(3 * GB, 0).unwrap();
+        assert!(
+            message.contains(words) && message.contains("1.00 GB; lower"),
+            "{message}"
+        );
+        assert_eq!(lack(2 * GB, GB).is_some(), covers_hugepages, "{path}");
+    }
 }

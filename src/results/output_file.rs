@@ -7,6 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
 
 use crate::failure::bad_input;
 
@@ -72,8 +73,12 @@ impl OutputFile {
     pub fn begin(&mut self) -> anyhow::Result<File> {
         self.remove_if_unused = false;
         let empty = || {
-            if !self.is_stdout() && self.file.metadata()?.is_file() {
-                self.file.set_len(0)?;
+            if self.file.metadata()?.is_file() {
+                // If another program empties it, a write at the old offset would leave a hole.
+                fcntl_setfl(&self.file, fcntl_getfl(&self.file)? | OFlags::APPEND)?;
+                if !self.is_stdout() {
+                    self.file.set_len(0)?;
+                }
             }
             self.file.try_clone()
         };

@@ -1,7 +1,7 @@
 //! Writes the packet log on a thread of its own, so that a slow disk holds up nothing else.
 
 use std::fs::File;
-use std::io::{self, Seek, Write};
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -43,18 +43,19 @@ impl LogWriter {
         let (last_records, finish) = crossbeam_channel::bounded(1);
         let name = output.path().display().to_string();
         let progress = Arc::<Progress>::default();
-        let scribe = Scribe {
+        let log_file = LogFile {
             file: output.begin()?,
             name: name.clone(),
             timing,
-            text: LOG_HEADER.into(),
+            needs_header: true,
+            text: Vec::new(),
             error: None,
             lost: 0,
             progress: progress.clone(),
         };
         let thread = thread::Builder::new()
             .name("optiq-log".into())
-            .spawn(move || scribe.run(reader, &finish))?;
+            .spawn(move || log_file.run(reader, &finish))?;
         Ok(Self {
             name,
             progress,
@@ -96,17 +97,18 @@ impl LogWriter {
     }
 }
 
-struct Scribe {
+struct LogFile {
     file: File,
     name: String,
     timing: Timing,
+    needs_header: bool,
     text: Vec<u8>,
     error: Option<io::Error>,
     lost: u64,
     progress: Arc<Progress>,
 }
 
-impl Scribe {
+impl LogFile {
     fn run(mut self, mut reader: LogReader, finish: &Receiver<Vec<Record>>) -> Option<io::Error> {
         let (mut records, mut last_records) = (Vec::new(), None);
         loop {
@@ -131,23 +133,15 @@ impl Scribe {
     }
 
     fn write(&mut self, records: &[Record]) {
-        if self.error.is_none() {
-            records
-                .iter()
-                .for_each(|record| write_log_row(record, &self.timing, &mut self.text));
-            let whole_until = (!self.text.is_empty()).then(|| self.file.stream_position());
-            if let Err(error) = self.file.write_all(&self.text) {
-                tracing::warn!(
-                    "cannot write {}: {error}; forwarding goes on without the log",
-                    self.name
-                );
-                // Half a row would make the whole log an invalid trace. A pipe cannot be cut.
-                let _ = whole_until
-                    .and_then(Result::ok)
-                    .map(|length| self.file.set_len(length));
-                self.error = Some(error);
-            }
-            self.text.clear();
+        if self.error.is_none()
+            && (self.needs_header || !records.is_empty())
+            && let Err(error) = self.append(records)
+        {
+            tracing::warn!(
+                "cannot write {}: {error}; forwarding goes on without the log",
+                self.name
+            );
+            self.error = Some(error);
         }
         if self.error.is_none() {
             self.progress
@@ -156,5 +150,23 @@ impl Scribe {
         } else {
             self.lost += records.len() as u64;
         }
+    }
+
+    fn append(&mut self, records: &[Record]) -> io::Result<()> {
+        // A pipe has no length.
+        let facts = self.file.metadata()?;
+        let length = facts.is_file().then_some(facts.len());
+        self.text.clear();
+        // A log that was rotated by copying and truncating starts again.
+        if std::mem::take(&mut self.needs_header) || length == Some(0) {
+            self.text.extend_from_slice(LOG_HEADER.as_bytes());
+        }
+        for record in records {
+            write_log_row(record, &self.timing, &mut self.text);
+        }
+        self.file.write_all(&self.text).inspect_err(|_| {
+            // Half a row would make the whole log an invalid trace.
+            let _ = length.map(|length| self.file.set_len(length));
+        })
     }
 }

@@ -21,6 +21,7 @@ pub use self::remote::{Remote, Stop};
 use self::serve::Manager;
 use self::session::Session;
 use crate::failure::bad_input;
+use crate::host;
 use crate::management::ControlSocket;
 use crate::metrics::Listener;
 use crate::results::{OutputFile, Summary};
@@ -56,7 +57,7 @@ impl Started {
         let summary_file = options.summary.map(&mut claim).transpose()?;
 
         setup.layout.check_cores(&setup.allowed_cores)?;
-        process::check_memory(setup.memory_bytes())?;
+        host::check_memory(&setup)?;
         for caveat in setup.caveats() {
             tracing::warn!("{caveat}");
         }

@@ -10,18 +10,16 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
-use anyhow::ensure;
 use optiq_dataplane::live::Layout;
 use rustix::thread::{self, CapabilitySet, CpuSet};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use super::remote::Stop;
-use crate::results::bytes;
 
 /// `timeout` and `sudo` can deliver one request to stop twice. That is not a second request.
 const ECHO: Duration = Duration::from_millis(300);
 
-/// SIGINT and SIGTERM, as a descriptor that becomes readable.
+/// SIGINT, SIGTERM and SIGHUP, as a descriptor that becomes readable.
 pub struct StopSignals {
     pipe: UnixStream,
     first: Option<Instant>,
@@ -31,7 +29,9 @@ impl StopSignals {
     pub fn catch() -> io::Result<Self> {
         let (pipe, writer) = UnixStream::pair()?;
         pipe.set_nonblocking(true)?;
-        for signal in [SIGINT, SIGTERM] {
+        // `nohup` has SIGHUP ignored, which a handler would undo.
+        let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hangup) {
             signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
         }
         // A log that reaches the limit on file sizes must fail as on a full disk, not kill the switch.
@@ -52,6 +52,13 @@ impl StopSignals {
             Stop::Drain
         })
     }
+}
+
+fn is_ignored(signal: i32) -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok())
+        .is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
 impl AsRawFd for StopSignals {
@@ -132,19 +139,4 @@ pub fn keep_off_workers(layout: &Layout, allowed_cores: &[usize]) {
         // On a worker's core it only makes packets a little later.
         let _ = thread::sched_setaffinity(None, &spare);
     }
-}
-
-/// All memory is touched at start, so asking for too much would call the OOM killer.
-pub fn check_memory(needed: u64) -> anyhow::Result<()> {
-    let system = rustix::system::sysinfo();
-    let total = system.totalram as u64 * u64::from(system.mem_unit);
-    let address_space = rustix::process::getrlimit(rustix::process::Resource::As).current;
-    let limit = address_space.unwrap_or(u64::MAX).min(total);
-    ensure!(
-        needed < limit,
-        "the switch needs {} of memory, and can have at most {}; lower `buffers` under [runtime] or `line_queue` under [fabric]",
-        bytes(needed),
-        bytes(limit)
-    );
-    Ok(())
 }

@@ -19,6 +19,7 @@ mod hosts_traffic;
 mod hosts_wiring;
 mod lab;
 mod library;
+mod long_runs;
 mod management;
 mod metrics;
 mod overload;
