@@ -1,5 +1,6 @@
 //! What a run or a simulation leaves behind: the summary and the packet log.
 
+mod figures;
 mod files;
 mod frames;
 mod history;
@@ -9,6 +10,7 @@ mod summary;
 mod text;
 mod warnings;
 
+pub use figures::{bit_rate, bytes, nanos, short};
 pub use files::Files;
 pub use frames::{Frame, FrameSamples};
 pub use history::History;
@@ -17,4 +19,3 @@ pub use packet_log::{LOG_HEADER, write_log_row};
 pub use summary::{
     LogSummary, Mode, ModelSummary, PathSummary, PortSummary, Spread, Summary, VoqSummary,
 };
-pub use text::{bit_rate, bytes, nanos, short};

@@ -273,7 +273,7 @@ impl Summary {
                     packets: counts.packet_switch_packets,
                 },
             },
-            warnings: warnings::of(mode, timing, counts),
+            warnings: warnings::of(mode == Mode::Live, timing, counts),
             model: model.into(),
             settings: config.to_json(),
             own_scheduler: model.own_scheduler().map(|own| own.name.clone()),

@@ -3,12 +3,12 @@
 use optiq_control::Timing;
 use optiq_dataplane::{DropReason, Snapshot};
 
-use super::{Mode, nanos};
+use super::figures::nanos;
 
 /// Hosts see the modelled timing while 99% of packets are less late than this part of a frame.
 const FAITHFUL_PART_OF_FRAME: u64 = 4;
 
-pub(super) fn of(mode: Mode, timing: &Timing, counts: &Snapshot) -> Vec<String> {
+pub(super) fn of(is_live: bool, timing: &Timing, counts: &Snapshot) -> Vec<String> {
     let mut warnings = Vec::new();
     let lateness = &counts.lateness_ns;
     let frame_ns = timing.nanos(timing.frame_start(1));
@@ -40,11 +40,7 @@ pub(super) fn of(mode: Mode, timing: &Timing, counts: &Snapshot) -> Vec<String> 
     ] {
         let (count, name) = (counts.dropped.get(reason), reason.name());
         if count > 0 {
-            let by = if mode == Mode::Live {
-                "emulator"
-            } else {
-                "simulator"
-            };
+            let by = if is_live { "emulator" } else { "simulator" };
             warnings.push(format!(
                 "{count} packets were dropped by the {by}, not by the model ({name}): {cure}"
             ));

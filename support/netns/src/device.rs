@@ -38,12 +38,16 @@ pub struct Device {
     name: String,
 }
 
-impl Device {
-    pub(crate) fn new(namespace: Namespace, name: &str) -> Self {
-        let name = name.to_owned();
-        Self { namespace, name }
+impl Namespace {
+    pub fn device(&self, name: &str) -> Device {
+        Device {
+            namespace: self.clone(),
+            name: name.to_owned(),
+        }
     }
+}
 
+impl Device {
     pub fn name(&self) -> &str {
         &self.name
     }

@@ -3,6 +3,7 @@
 //! The namespaces have no names and no mounts. The kernel removes each, with its devices, when
 //! the last descriptor and process in it is gone, so even SIGKILL leaves nothing behind.
 
+mod child;
 mod device;
 mod namespace;
 mod network;
@@ -10,9 +11,10 @@ mod privilege;
 mod sys;
 mod ticks;
 
+pub use child::ChildSetup;
 pub use device::{Device, Wire};
 pub use namespace::Namespace;
 pub use network::{Addresses, HOST_DEVICE, Host, Network, Plan, host_name, port_name};
 pub use privilege::{become_privileged, is_privileged, join_user_namespace};
-pub use sys::{ChildSetup, unshare_mounts};
+pub use sys::unshare_mounts;
 pub use ticks::Ticks;

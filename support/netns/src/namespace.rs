@@ -1,17 +1,15 @@
 //! One network namespace, and running code in it.
 
-use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::process::Command;
 use std::sync::Arc;
 use std::{io, panic, thread};
 
 use rustix::thread::{LinkNameSpaceType, UnshareFlags, move_into_link_name_space};
 
-use crate::{ChildSetup, Device, sys};
+use crate::sys;
 
 /// A handle that keeps a network namespace alive.
 #[derive(Clone, Debug)]
@@ -50,17 +48,6 @@ impl Namespace {
             self.enter()?;
             work()
         })
-    }
-
-    /// A command that will run inside.
-    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
-        let mut command = Command::new(program);
-        command.inside(self);
-        command
-    }
-
-    pub fn device(&self, name: &str) -> Device {
-        Device::new(self.clone(), name)
     }
 
     /// Sets one of the namespace's own settings, by its path under `/proc/sys/net`.
