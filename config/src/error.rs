@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+pub(crate) type Result<T, E = ConfigError> = std::result::Result<T, E>;
+
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct ConfigError {
     /// The file, or empty for a change that came from elsewhere.

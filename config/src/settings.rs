@@ -1,132 +1,167 @@
-//! A checked configuration.
+//! Every setting: its key, type, default and limits.
 
-use std::fmt::Display;
-use std::fs::File;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use ipnet::IpNet;
+use serde_json::{Value, json};
 
-use crate::document::Node;
-use crate::units::{Amount, Picos, Rate, Ratio};
-use crate::{ConfigError, Driver, FixedSchedule, read, text};
+use crate::declare::{table, words};
+use crate::error::Result;
+use crate::fixed::FixedSchedule;
+use crate::table::{Schema, Table};
+use crate::units::{Amount, Picos, Rate, Ratio, parse_amount};
+use crate::values::*;
 
 pub const MAX_LIVE_PORTS: usize = 64;
 pub const MAX_PORTS: usize = 1024;
 /// The scheduler name that selects a fixed schedule.
 pub const FIXED: &str = "fixed";
-const MAX_FILE_BYTES: u64 = 4 << 20;
+const MAX_LINE_RATE: Rate = Rate(100_000_000_000_000);
+const MAX_CORE: usize = 1023;
+const MAX_BUFFERS: usize = 1 << 24;
+const MAX_PATH_BYTES: usize = 4096;
+const NANOSECOND: u64 = 1000;
+const SECOND: u64 = 1_000_000_000 * NANOSECOND;
 
-#[derive(Clone, Debug)]
-pub struct Config {
-    pub fabric: Fabric,
-    pub packet_switch: Option<PacketSwitch>,
-    pub runtime: Runtime,
-    /// With `ports = N` these are named by their numbers and have no devices.
-    pub ports: Vec<Port>,
-    pub routes: Vec<Route>,
-    pub eal_args: Vec<String>,
-    /// The MTU of the DPDK ports that have no kernel interface to take it from.
-    pub dpdk_mtu: Option<u32>,
-    pub(crate) source: Source,
-}
+pub(crate) const TABLES: &[Schema] = &[
+    Fabric::SCHEMA,
+    PacketSwitch::SCHEMA,
+    Runtime::SCHEMA,
+    Port::SCHEMA,
+    Route::SCHEMA,
+    Dpdk::SCHEMA,
+];
 
-#[derive(Clone, Debug)]
-pub(crate) struct Source {
-    pub path: PathBuf,
-    pub document: Node,
-    /// The content of `schedule_file`, which is read once: it may change or go afterwards.
-    pub schedule_text: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Fabric {
-    pub line_rate: Rate,
-    pub cell_size: u32,
-    pub frame: Picos,
-    pub reconfiguration_delay: Picos,
-    pub speedup: Ratio,
-    /// The control crate knows the names, and checks this one.
-    pub scheduler: String,
-    pub release: Release,
-    pub voq_limit: Option<Amount>,
-    pub line_queue: Option<usize>,
-    pub ecn_threshold: Option<Amount>,
-    pub propagation_delay: Picos,
-    /// Wall-clock time for each unit of modelled time.
-    pub dilation: Ratio,
-    /// Present exactly when the scheduler is [`FIXED`].
-    pub fixed_schedule: Option<Arc<FixedSchedule>>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Release {
-    Phased,
-    Eager,
-}
-
-impl Release {
-    pub(crate) const NAMES: [(&'static str, Self); 2] =
-        [("phased", Self::Phased), ("eager", Self::Eager)];
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize].0
+table! {
+    #[derive(Clone, Debug, PartialEq)]
+    pub struct Fabric in "[fabric]", read(table) {
+        pub line_rate: Rate = default("1Gbps", rate(MAX_LINE_RATE));
+        pub cell_size: u32 = default("64", bytes(1, 65_536));
+        pub frame: Picos = default("1ms", duration(NANOSECOND, 60 * SECOND));
+        pub reconfiguration_delay: Picos = default("20us", duration(0, 60 * SECOND));
+        pub speedup: Ratio = default("2", factor(1024));
+        /// The control crate knows the names, and checks this one.
+        pub scheduler: String = default("greedy", lower_case);
+        pub release: Release = default("phased", one_of(Release::NAMES));
+        fn ports() -> Option<usize> = optional(count(1, MAX_PORTS));
+        pub voq_limit: Option<Amount> = optional(positive_amount);
+        pub line_queue: Option<usize> = optional(count(1, MAX_BUFFERS));
+        pub ecn_threshold: Option<Amount> = optional(parse_amount);
+        pub propagation_delay: Picos = default("0", duration(0, SECOND));
+        /// Wall-clock time for each unit of modelled time.
+        pub dilation: Ratio = default("1", factor(1_000_000));
+        fn schedule() -> Option<String> = optional(any_text)
+            => |fabric, _| json!(fabric.fixed_schedule.as_ref().map(|fixed| &fixed.text));
+        fn schedule_file() -> Option<String> = optional(any_text);
+        fn slice(frame: Picos) -> Picos
+            = default(&frame.to_string(), duration(NANOSECOND, 60 * SECOND))
+            => |fabric, _| fabric.fixed_schedule.as_ref().and_then(|fixed| fixed.slice).into();
+    }
+    derived {
+        /// Present exactly when the scheduler is [`FIXED`].
+        pub fixed_schedule: Option<Arc<FixedSchedule>> = None;
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PacketSwitch {
-    /// What it can take from each input, and give to each output.
-    pub rate: Rate,
-    /// A batch's entries up to this size go here first.
-    pub threshold: Amount,
+words! {
+    pub enum Release {
+        Phased = "phased",
+        Eager = "eager",
+    }
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct Runtime {
-    /// One thread for each entry. Empty leaves the choice to the switch.
-    pub cores: Vec<usize>,
-    pub control_core: Option<usize>,
-    pub has_control_socket: bool,
-    /// `None` leaves its place to the switch.
-    pub control_socket: Option<PathBuf>,
-    pub idle: Idle,
-    pub buffers: Option<usize>,
-    pub mac_table: usize,
-    pub mac_ageing: Picos,
-    pub metrics: Option<SocketAddr>,
+table! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct PacketSwitch in "[packet_switch]", read(table, line_rate: Rate) {
+        /// What it can take from each input, and give to each output.
+        pub rate: Rate = required(rate(line_rate));
+        /// A batch's entries up to this size go here first.
+        pub threshold: Amount = default("0", parse_amount);
+    }
 }
 
-/// What the workers do while the switch is empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Idle {
-    Sleep,
-    Spin,
+table! {
+    #[derive(Clone, Debug, PartialEq)]
+    pub struct Runtime in "[runtime]", read(table) {
+        /// One thread for each entry. Empty leaves the choice to the switch.
+        pub cores: Vec<usize> = nonempty_list("a core", count(0, MAX_CORE));
+        pub control_core: Option<usize> = optional(count(0, MAX_CORE));
+        /// `None` leaves its place to the switch.
+        pub control_socket: Option<PathBuf> = default("true", socket_path(MAX_PATH_BYTES))
+            => |runtime, _| match &runtime.control_socket {
+                Some(path) => path.to_string_lossy().into(),
+                None => (!runtime.has_control_socket).then_some(false).into(),
+            };
+        pub idle: Idle = default("sleep", one_of(Idle::NAMES));
+        pub buffers: Option<usize> = optional(count(16, MAX_BUFFERS));
+        pub mac_table: usize = default("8192", count(16, MAX_BUFFERS));
+        pub mac_ageing: Picos = default("300s", duration(SECOND / 1000, 86_400 * SECOND));
+        pub metrics: Option<SocketAddr> = default("false", metrics_address)
+            => |runtime, _| json!(runtime.metrics);
+    }
+    derived {
+        pub has_control_socket: bool = table.default("control_socket", "", any_text)? != "false";
+    }
 }
 
-impl Idle {
-    pub(crate) const NAMES: [(&'static str, Self); 2] =
-        [("sleep", Self::Sleep), ("spin", Self::Spin)];
+words! {
+    /// What the workers do while the switch is empty.
+    pub enum Idle {
+        Sleep = "sleep",
+        Spin = "spin",
+    }
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Port {
-    pub name: String,
-    /// An interface, a DPDK device, or for the pcap driver the capture to read.
-    pub device: Option<String>,
-    pub driver: Driver,
-    pub forward_to: Option<usize>,
-    pub ingress_core: Option<usize>,
-    pub egress_core: Option<usize>,
-    /// The capture that the pcap driver writes.
-    pub capture_out: Option<String>,
+table! {
+    #[derive(Clone, Debug, Default, PartialEq)]
+    pub struct Port in "[[port]]", read(table, number: usize) {
+        pub name: String = default(&number.to_string(), printable(64));
+        /// An interface, a DPDK device, or for the pcap driver the capture to read.
+        pub device: Option<String> = optional(printable(MAX_PATH_BYTES));
+        pub driver: Driver = default("auto", one_of(Driver::NAMES));
+        fn forward_to(names: &[&str]) -> Option<usize> = optional(port_named(names))
+            => |port, names| port.forward_to.map(|output| names[output]).into();
+        pub ingress_core: Option<usize> = optional(count(0, MAX_CORE));
+        pub egress_core: Option<usize> = optional(count(0, MAX_CORE));
+        /// The capture that the pcap driver writes.
+        pub capture_out: Option<String> = optional(printable(MAX_PATH_BYTES));
+    }
+    derived {
+        pub forward_to: Option<usize> = None;
+    }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Route {
-    pub destination: Destination,
-    pub port: usize,
+words! {
+    /// How a port reaches its device.
+    #[derive(Default)]
+    pub enum Driver {
+        #[default]
+        Auto = "auto",
+        AfXdp = "af_xdp",
+        AfPacket = "af_packet",
+        Dpdk = "dpdk",
+        Pcap = "pcap",
+    }
+}
+
+table! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Route in "[[route]]", read(table, destination: Destination, names: &[&str]) {
+        fn prefix() -> Option<IpNet> = optional(prefix) => |route, _| match route.destination {
+            Destination::Prefix(prefix) => prefix.to_string().into(),
+            Destination::Mac(_) => Value::Null,
+        };
+        fn mac() -> Option<[u8; 6]> = optional(mac_address) => |route, _| match route.destination {
+            Destination::Mac(mac) => mac.map(|byte| format!("{byte:02x}")).join(":").into(),
+            Destination::Prefix(_) => Value::Null,
+        };
+        pub port: usize = required(port_named(names)) => |route, names| names[route.port].into();
+    }
+    derived {
+        pub destination: Destination = destination;
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -135,118 +170,29 @@ pub enum Destination {
     Mac([u8; 6]),
 }
 
-impl Config {
-    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
-        let path = path.as_ref();
-        let text = read_file(path).map_err(|why| ConfigError::at(None, why))?;
-        Self::parse(&text, path)
-    }
-
-    /// Reads a configuration's text. `path` names it in errors, and anchors the files that it names.
-    pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self, ConfigError> {
-        let path = path.as_ref();
-        Node::from_toml(text)
-            .and_then(|document| {
-                read::config(Source {
-                    path: path.to_owned(),
-                    document,
-                    schedule_text: None,
-                })
-            })
-            .map_err(|error| error.within(&path.display().to_string()))
-    }
-
-    /// This configuration after a JSON merge patch, such as `{"fabric": {"speedup": 1.5}}`.
-    pub fn patched(&self, patch: &serde_json::Value) -> Result<Self, ConfigError> {
-        let mut source = self.source.clone();
-        // The two ways to give a schedule replace each other.
-        let given = |key| patch["fabric"].get(key).is_some_and(|v| !v.is_null());
-        for (key, other) in [("schedule", "schedule_file"), ("schedule_file", "schedule")] {
-            if given(key) {
-                source
-                    .document
-                    .merge(&serde_json::json!({"fabric": {other: null}}));
-            }
-        }
-        source.document.merge(patch);
-        if patch["fabric"].get("schedule_file").is_some() {
-            source.schedule_text = None;
-        }
-        read::config(source).map_err(|error| match error.line {
-            Some(_) => error.within(&self.source.path.display().to_string()),
-            None => error,
-        })
-    }
-
-    /// An error about the key at a path such as `fabric.frame` or `port.2.device`.
-    pub fn error_at(&self, key: &str, message: impl Display) -> ConfigError {
-        let find = |path| self.source.document.find(path);
-        let node = find(key).or_else(|| find(key.rsplit_once('.')?.0));
-        let name = key.rsplit('.').next().unwrap_or(key);
-        let error = ConfigError::at(node.and_then(|n| n.line), format!("{name}: {message}"));
-        match node {
-            Some(Node { line: None, .. }) => error,
-            _ => error.within(&self.source.path.display().to_string()),
-        }
-    }
-
-    /// Finds a file that the configuration names: a relative path starts in its folder.
-    pub fn resolve(&self, path: &str) -> PathBuf {
-        self.source.resolve(path)
-    }
-
-    /// Refuses what only a simulation can do.
-    pub fn check_live(&self) -> Result<(), ConfigError> {
-        if self.source.document.find("port").is_none() {
-            return Err(self.error_at(
-                "fabric.ports",
-                "a port count is for `optiq simulate`; to run live, give a [[port]] table with a \
-                 `device` for each port",
-            ));
-        }
-        if self.ports.len() > MAX_LIVE_PORTS {
-            return Err(self.error_at(
-                &format!("port.{MAX_LIVE_PORTS}.name"),
-                format!(
-                    "{} ports are more than the limit of {MAX_LIVE_PORTS} live ports; use fewer, \
-                     or `optiq simulate`",
-                    self.ports.len()
-                ),
-            ));
-        }
-        for (index, port) in self.ports.iter().enumerate() {
-            let error = |key, why: &str| Err(self.error_at(&format!("port.{index}.{key}"), why));
-            if port.driver == Driver::Pcap {
-                return error(
-                    "driver",
-                    "captures run in virtual time; use `optiq simulate`",
-                );
-            }
-            if port.device.is_none() {
-                return error(
-                    "device",
-                    "a live port needs one; add a line like device = \"p0\"",
-                );
-            }
-            if self.ports[..index].iter().any(|p| p.device == port.device) {
-                return error(
-                    "device",
-                    "an earlier port has it too; give each port its own",
-                );
-            }
-        }
-        Ok(())
+table! {
+    pub(crate) struct Dpdk in "[dpdk]", read(table) {
+        pub eal_args: Vec<String> = list(any_text);
+        pub mtu: Option<u32> = optional(count(68, 16_000));
     }
 }
 
-impl Source {
-    pub fn resolve(&self, path: &str) -> PathBuf {
-        self.path.parent().unwrap_or(Path::new("")).join(path)
-    }
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-pub(crate) fn read_file(path: &Path) -> Result<String, String> {
-    File::open(path)
-        .and_then(|file| text::read_all(file, MAX_FILE_BYTES))
-        .map_err(|error| format!("cannot read {}: {error}; check the path", path.display()))
+    #[test]
+    fn every_key_is_in_its_tables_section_of_the_reference() {
+        let reference = include_str!("../../docs/configuration.md");
+        for Schema { heading, keys } in TABLES {
+            for key in *keys {
+                let is_described = reference.split("\n## ").any(|section| {
+                    section.contains(&format!("`{heading}`"))
+                        && (section.contains(&format!("`{key}`"))
+                            || section.contains(&format!("{key} = ")))
+                });
+                assert!(is_described, "add {heading} {key} to docs/configuration.md");
+            }
+        }
+    }
 }

@@ -1,105 +1,63 @@
 //! Reads typed values out of a table, and words the errors.
 
 use std::fmt::Display;
-use std::ops::RangeInclusive;
 
-use crate::ConfigError;
 use crate::document::{Node, Value};
+use crate::error::{ConfigError, Result};
 use crate::text::{nearest, quote};
+use crate::values::Parser;
 
-/// Each table's heading and keys. The first is the top of the file.
-const KEYS: [(&str, &[&str]); 7] = [
-    (
-        "the top of the file",
-        &[
-            "fabric",
-            "packet_switch",
-            "runtime",
-            "port",
-            "route",
-            "dpdk",
-        ],
-    ),
-    (
-        "[fabric]",
-        &[
-            "line_rate",
-            "cell_size",
-            "frame",
-            "reconfiguration_delay",
-            "speedup",
-            "scheduler",
-            "release",
-            "ports",
-            "voq_limit",
-            "line_queue",
-            "ecn_threshold",
-            "propagation_delay",
-            "dilation",
-            "schedule",
-            "schedule_file",
-            "slice",
-        ],
-    ),
-    ("[packet_switch]", &["rate", "threshold"]),
-    (
-        "[runtime]",
-        &[
-            "cores",
-            "control_core",
-            "control_socket",
-            "idle",
-            "buffers",
-            "mac_table",
-            "mac_ageing",
-            "metrics",
-        ],
-    ),
-    (
-        "[[port]]",
-        &[
-            "name",
-            "device",
-            "driver",
-            "forward_to",
-            "ingress_core",
-            "egress_core",
-            "capture_out",
-        ],
-    ),
-    ("[[route]]", &["prefix", "mac", "port"]),
-    ("[dpdk]", &["eal_args", "mtu"]),
-];
+/// What a table may hold.
+pub(crate) struct Schema {
+    /// `[name]`, or `[[name]]` if there can be several.
+    pub heading: &'static str,
+    pub keys: &'static [&'static str],
+}
 
+impl Schema {
+    pub fn name(&self) -> &'static str {
+        self.heading.trim_matches(['[', ']'])
+    }
+}
+
+/// A table that has no unknown keys.
 pub(crate) struct Table<'a> {
-    heading: String,
+    heading: &'a str,
     line: Option<usize>,
     fields: &'a [(String, Node)],
+    /// All tables of the file, to say where a misplaced key belongs.
+    schemas: &'a [Schema],
 }
 
 impl<'a> Table<'a> {
-    pub fn top(document: &'a Node) -> Result<Self, ConfigError> {
-        Self::open(KEYS[0].0.to_owned(), Some(document))
+    pub fn top(document: &'a Node, schemas: &'a [Schema]) -> Result<Self> {
+        let names: Vec<_> = schemas.iter().map(Schema::name).collect();
+        Self::open("the top of the file", &names, Some(document), schemas)
     }
 
     /// The table `[name]`, which is empty if it is absent.
-    pub fn table(&self, name: &str) -> Result<Self, ConfigError> {
-        Self::open(format!("[{name}]"), self.node(name))
+    pub fn table(&self, schema: &Schema) -> Result<Self> {
+        let node = self.node(schema.name());
+        Self::open(schema.heading, schema.keys, node, self.schemas)
     }
 
     /// The tables `[[name]]`.
-    pub fn tables(&self, name: &str) -> Result<Vec<Self>, ConfigError> {
+    pub fn tables(&self, schema: &Schema) -> Result<Vec<Self>> {
+        let (name, heading) = (schema.name(), schema.heading);
+        let open = |item| Self::open(heading, schema.keys, Some(item), self.schemas);
         match self.node(name).map(|node| &node.value) {
             None => Ok(Vec::new()),
-            Some(Value::List(items)) => items
-                .iter()
-                .map(|item| Self::open(format!("[[{name}]]"), Some(item)))
-                .collect(),
-            Some(_) => Err(self.error(name, format!("write each as a [[{name}]] table"))),
+            Some(Value::List(items)) => items.iter().map(open).collect(),
+            Some(_) => Err(self.error(name, format!("write each as a {heading} table"))),
         }
     }
 
-    fn open(heading: String, node: Option<&'a Node>) -> Result<Self, ConfigError> {
+    fn open(
+        heading: &'a str,
+        known: &[&str],
+        node: Option<&'a Node>,
+        schemas: &'a [Schema],
+    ) -> Result<Self> {
         let line = node.and_then(|node| node.line);
         let fields = match node.map(|node| &node.value) {
             None => &[][..],
@@ -109,15 +67,12 @@ impl<'a> Table<'a> {
                 return Err(ConfigError::at(line, message));
             }
         };
-        let known = KEYS
-            .iter()
-            .find(|t| t.0 == heading)
-            .map_or(&[][..], |t| t.1);
         let unknown = fields.iter().filter(|(key, _)| !known.contains(&&key[..]));
         if let Some((key, node)) = unknown.min_by_key(|(_, node)| node.line) {
-            let cure = match KEYS[1..].iter().find(|t| t.1.contains(&&key[..])) {
-                Some((home, _)) if key != "ports" || matches!(node.value, Value::Scalar(_)) => {
-                    format!("it belongs under {home}. ")
+            let cure = match schemas.iter().find(|home| home.keys.contains(&&key[..])) {
+                // `[[ports]]` is a misspelt heading, not the port count.
+                Some(home) if key != "ports" || matches!(node.value, Value::Scalar(_)) => {
+                    format!("it belongs under {}. ", home.heading)
                 }
                 _ => String::new(),
             };
@@ -132,6 +87,7 @@ impl<'a> Table<'a> {
             heading,
             line,
             fields,
+            schemas,
         })
     }
 
@@ -144,35 +100,26 @@ impl<'a> Table<'a> {
         ConfigError::at(line, format!("{key}: {message}"))
     }
 
-    pub fn get<T>(
-        &self,
-        key: &str,
-        parse: impl Fn(&str) -> Result<T, String>,
-    ) -> Result<Option<T>, ConfigError> {
-        self.node(key)
-            .map(|node| self.scalar(key, node, &parse))
-            .transpose()
+    pub fn optional<T>(&self, key: &str, parse: impl Parser<T>) -> Result<Option<T>> {
+        let value = self.node(key).map(|node| self.scalar(key, node, &parse));
+        value.transpose()
     }
 
-    pub fn require<T>(
-        &self,
-        key: &str,
-        parse: impl Fn(&str) -> Result<T, String>,
-    ) -> Result<T, ConfigError> {
-        let missing = || {
-            self.error(
-                key,
-                format!("this key is missing; add it to {}", self.heading),
-            )
-        };
-        self.get(key, parse)?.ok_or_else(missing)
+    /// `default` is written as in the file.
+    pub fn default<T>(&self, key: &str, default: &str, parse: impl Parser<T>) -> Result<T> {
+        match self.node(key) {
+            Some(node) => self.scalar(key, node, &parse),
+            None => parse(default).map_err(|why| self.error(key, why)),
+        }
     }
 
-    pub fn list<T>(
-        &self,
-        key: &str,
-        parse: impl Fn(&str) -> Result<T, String>,
-    ) -> Result<Vec<T>, ConfigError> {
+    pub fn required<T>(&self, key: &str, parse: impl Parser<T>) -> Result<T> {
+        let why = || format!("this key is missing; add it to {}", self.heading);
+        self.optional(key, parse)?
+            .ok_or_else(|| self.error(key, why()))
+    }
+
+    pub fn list<T>(&self, key: &str, parse: impl Parser<T>) -> Result<Vec<T>> {
         match self.node(key).map(|node| &node.value) {
             None => Ok(Vec::new()),
             Some(Value::List(items)) => items.iter().map(|n| self.scalar(key, n, &parse)).collect(),
@@ -180,51 +127,20 @@ impl<'a> Table<'a> {
         }
     }
 
-    fn scalar<T>(
-        &self,
-        key: &str,
-        node: &Node,
-        parse: &impl Fn(&str) -> Result<T, String>,
-    ) -> Result<T, ConfigError> {
+    /// A list that is empty only if its key is absent.
+    pub fn nonempty_list<T>(&self, key: &str, item: &str, parse: impl Parser<T>) -> Result<Vec<T>> {
+        let items = self.list(key, parse)?;
+        if items.is_empty() && self.node(key).is_some() {
+            let why = format!("the list is empty; name {item}, or remove the key");
+            return Err(self.error(key, why));
+        }
+        Ok(items)
+    }
+
+    fn scalar<T>(&self, key: &str, node: &Node, parse: &impl Parser<T>) -> Result<T> {
         match &node.value {
             Value::Scalar(text) => parse(text).map_err(|why| self.error(key, why)),
             _ => Err(self.error(key, "this takes one value, not a list or a table")),
         }
-    }
-}
-
-pub(crate) fn any_text(text: &str) -> Result<String, String> {
-    Ok(text.to_owned())
-}
-
-/// Wraps a parser so that it refuses values outside `range`.
-pub(crate) fn within<T: PartialOrd + Display>(
-    parse: impl Fn(&str) -> Result<T, String>,
-    range: RangeInclusive<T>,
-) -> impl Fn(&str) -> Result<T, String> {
-    move |text| match parse(text)? {
-        value if range.contains(&value) => Ok(value),
-        _ => Err(format!(
-            "{} is out of range; choose {} to {}",
-            quote(text),
-            range.start(),
-            range.end()
-        )),
-    }
-}
-
-/// A parser for one of some words.
-pub(crate) fn one_of<T: Copy>(choices: &[(&str, T)]) -> impl Fn(&str) -> Result<T, String> {
-    move |text| {
-        let word = text.trim().to_lowercase().replace('-', "_");
-        let found = choices.iter().find(|(name, _)| *name == word);
-        found.map(|choice| choice.1).ok_or_else(|| {
-            let names: Vec<_> = choices.iter().map(|choice| choice.0).collect();
-            format!(
-                "{} is not known; choose one of {}",
-                quote(text),
-                names.join(", ")
-            )
-        })
     }
 }

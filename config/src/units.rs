@@ -4,6 +4,8 @@
 
 use std::fmt;
 
+use serde_json::Value;
+
 use crate::text::quote;
 
 /// A time in picoseconds, fine enough for a 1.28 ns slot.
@@ -284,5 +286,24 @@ impl fmt::Display for Ratio {
         } else {
             write!(f, "{}/{}", self.numerator, self.denominator)
         }
+    }
+}
+
+macro_rules! exported_as_text {
+    ($($unit:ty),*) => {$(
+        impl From<$unit> for Value {
+            fn from(value: $unit) -> Self {
+                value.to_string().into()
+            }
+        }
+    )*};
+}
+exported_as_text!(Picos, Rate, Amount);
+
+/// A number, or text such as `"4/3"`.
+impl From<Ratio> for Value {
+    fn from(ratio: Ratio) -> Self {
+        let text = ratio.to_string();
+        serde_json::from_str(&text).unwrap_or(Self::String(text))
     }
 }

@@ -100,11 +100,33 @@ fn units_read_back_as_they_are_written() {
 }
 
 #[test]
+fn every_key_is_exported_in_a_stable_order() {
+    let listed = json!({
+        "fabric": {"line_rate": "10Gbps", "cell_size": 128, "frame": "2ms", "reconfiguration_delay": "5us",
+            "speedup": "4/3", "scheduler": "fixed", "release": "eager", "voq_limit": "16 packets", "line_queue": 9,
+            "ecn_threshold": "30kB", "propagation_delay": "1us", "dilation": 1.5, "schedule": "0", "slice": "50us"},
+        "packet_switch": {"rate": "1Gbps", "threshold": "3 cells"},
+        "runtime": {"cores": [1, 0], "control_core": 2, "control_socket": "s.sock", "idle": "spin", "buffers": 64,
+            "mac_table": 32, "mac_ageing": "5s", "metrics": "127.0.0.1:9000"},
+        "port": [{"name": "a", "device": "in.pcap", "driver": "pcap", "forward_to": "a", "ingress_core": 3,
+            "egress_core": 4, "capture_out": "out.pcap"}],
+        "route": [{"prefix": "198.18.1.0/24", "port": "a"}, {"mac": "02:00:00:00:00:0a", "port": "a"}],
+        "dpdk": {"eal_args": ["--no-pci"], "mtu": 9000},
+    });
+    let config = parse(&Config::json_to_toml(&listed).unwrap()).unwrap();
+    assert_eq!(config.to_json().to_string(), listed.to_string());
+}
+
+#[test]
 fn the_defaults() {
     assert_eq!(
-        parse(PORTS).unwrap().to_json()["fabric"],
-        json!({"line_rate": "1Gbps", "cell_size": 64, "frame": "1ms", "reconfiguration_delay": "20us", "speedup": 2,
-            "scheduler": "greedy", "release": "phased", "propagation_delay": "0ns", "dilation": 1})
+        parse("[fabric]\nports = 2").unwrap().to_json().to_string(),
+        json!({
+            "fabric": {"ports": 2, "line_rate": "1Gbps", "cell_size": 64, "frame": "1ms", "reconfiguration_delay": "20us",
+                "speedup": 2, "scheduler": "greedy", "release": "phased", "propagation_delay": "0ns", "dilation": 1},
+            "runtime": {"idle": "sleep", "mac_table": 8192, "mac_ageing": "300s"},
+        })
+        .to_string()
     );
 }
 
