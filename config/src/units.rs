@@ -40,14 +40,19 @@ pub enum Amount {
 pub const FULL_SIZE_PACKET: u64 = 1518;
 
 impl Amount {
+    /// No queue gets this long. The 2⁶⁰ left over are more than any setting's time in cell times.
+    pub const MAX_CELLS: u64 = u64::MAX - (1 << 60);
+
+    /// Saturates at [`Self::MAX_CELLS`], so that a frame or a dark time can be added to the result.
     pub fn cells(self, cell_size: u32) -> u64 {
-        match self {
+        let cells = match self {
             Self::Bytes(bytes) => bytes.div_ceil(cell_size.into()),
             Self::Cells(cells) => cells,
             Self::Packets(count) => {
                 count.saturating_mul(FULL_SIZE_PACKET.div_ceil(cell_size.into()))
             }
-        }
+        };
+        cells.min(Self::MAX_CELLS)
     }
 }
 

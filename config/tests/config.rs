@@ -131,6 +131,77 @@ fn the_defaults() {
 }
 
 #[test]
+fn a_huge_amount_is_accepted_and_leaves_room_for_the_longest_time() {
+    // 60 s at 100 Tb/s, in cells of one byte, with a speedup of 1,024.
+    const LONGEST_TIME: u64 = 60 * 12_500_000_000_000 * 1024;
+    let numbers = (40..=64).flat_map(|bits| [u64::MAX >> (64 - bits), 1 << (bits - 1)]);
+    for number in numbers {
+        for cell_size in [1, 64, 1518, 65_536u32] {
+            let (count, size) = (u128::from(number), u128::from(cell_size));
+            for (unit, exact) in [
+                ("cells", count),
+                ("B", count.div_ceil(size)),
+                ("packets", count * 1518u128.div_ceil(size)),
+            ] {
+                let amount = format!("'{number} {unit}'");
+                let config = parse(&format!(
+                    "[fabric]\nports = 2\nvoq_limit = {amount}\necn_threshold = {amount}\n\
+                     [packet_switch]\nrate = '1M'\nthreshold = {amount}"
+                ))
+                .unwrap();
+                for amount in [
+                    config.fabric.voq_limit.unwrap(),
+                    config.fabric.ecn_threshold.unwrap(),
+                    config.packet_switch.unwrap().threshold,
+                ] {
+                    let cells = amount.cells(cell_size);
+                    assert_eq!(u128::from(cells), exact.min(Amount::MAX_CELLS.into()));
+                    assert!(cells.checked_add(LONGEST_TIME).is_some(), "{amount}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_huge_count_time_rate_or_factor_is_refused() {
+    for (table, keys, unit) in [
+        (
+            "[fabric]",
+            "ports cell_size line_queue line_rate speedup dilation",
+            "",
+        ),
+        (
+            "[fabric]",
+            "frame reconfiguration_delay propagation_delay",
+            "ps",
+        ),
+        ("[fabric]\nscheduler = 'fixed'", "slice", "ps"),
+        ("[packet_switch]", "rate", ""),
+        ("[runtime]", "control_core buffers mac_table metrics", ""),
+        ("[runtime]", "mac_ageing", "ps"),
+        ("[[port]]", "ingress_core egress_core", ""),
+        ("[dpdk]", "mtu", ""),
+    ] {
+        for key in keys.split(' ') {
+            // Cut to 32 or 64 bits, the first and the last would be in range.
+            for number in [(1 << 60) + 1000, u128::from(u64::MAX), (1 << 64) + 1000] {
+                let text = format!("{table}\n{key} = '{number}{unit}'\n{PORTS}");
+                let place = format!("line {}: {key}: ", table.lines().count() + 1);
+                assert_says(&parse(&text).unwrap_err(), &[&place]);
+            }
+        }
+    }
+    for text in [
+        "1 3600000001 1/2/0".to_owned(),
+        json!({"configurations": [{"hold": u64::MAX, "circuits": []}]}).to_string(),
+        json!({"delay": u64::MAX, "configurations": [{"hold": 1, "circuits": []}]}).to_string(),
+    ] {
+        assert_says(&schedule(&text).unwrap_err(), &["at most", "shorten"]);
+    }
+}
+
+#[test]
 fn each_error_has_its_line_and_its_cure() {
     for (text, words) in [
         (
