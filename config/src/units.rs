@@ -4,6 +4,8 @@
 
 use std::fmt;
 
+use serde_json::Value;
+
 use crate::text::quote;
 
 /// A time in picoseconds, fine enough for a 1.28 ns slot.
@@ -38,14 +40,19 @@ pub enum Amount {
 pub const FULL_SIZE_PACKET: u64 = 1518;
 
 impl Amount {
+    /// No queue gets this long. The 2⁶⁰ left over are more than any setting's time in cell times.
+    pub const MAX_CELLS: u64 = u64::MAX - (1 << 60);
+
+    /// Saturates at [`Self::MAX_CELLS`], so that a frame or a dark time can be added to the result.
     pub fn cells(self, cell_size: u32) -> u64 {
-        match self {
+        let cells = match self {
             Self::Bytes(bytes) => bytes.div_ceil(cell_size.into()),
             Self::Cells(cells) => cells,
             Self::Packets(count) => {
                 count.saturating_mul(FULL_SIZE_PACKET.div_ceil(cell_size.into()))
             }
-        }
+        };
+        cells.min(Self::MAX_CELLS)
     }
 }
 
@@ -284,5 +291,24 @@ impl fmt::Display for Ratio {
         } else {
             write!(f, "{}/{}", self.numerator, self.denominator)
         }
+    }
+}
+
+macro_rules! exported_as_text {
+    ($($unit:ty),*) => {$(
+        impl From<$unit> for Value {
+            fn from(value: $unit) -> Self {
+                value.to_string().into()
+            }
+        }
+    )*};
+}
+exported_as_text!(Picos, Rate, Amount);
+
+/// A number, or text such as `"4/3"`.
+impl From<Ratio> for Value {
+    fn from(ratio: Ratio) -> Self {
+        let text = ratio.to_string();
+        serde_json::from_str(&text).unwrap_or(Self::String(text))
     }
 }

@@ -100,12 +100,105 @@ fn units_read_back_as_they_are_written() {
 }
 
 #[test]
+fn every_key_is_exported_in_a_stable_order() {
+    let listed = json!({
+        "fabric": {"line_rate": "10Gbps", "cell_size": 128, "frame": "2ms", "reconfiguration_delay": "5us",
+            "speedup": "4/3", "scheduler": "fixed", "release": "eager", "voq_limit": "16 packets", "line_queue": 9,
+            "ecn_threshold": "30kB", "propagation_delay": "1us", "dilation": 1.5, "schedule": "0", "slice": "50us"},
+        "packet_switch": {"rate": "1Gbps", "threshold": "3 cells"},
+        "runtime": {"cores": [1, 0], "control_core": 2, "control_socket": "s.sock", "idle": "spin", "buffers": 64,
+            "mac_table": 32, "mac_ageing": "5s", "metrics": "127.0.0.1:9000"},
+        "port": [{"name": "a", "device": "in.pcap", "driver": "pcap", "forward_to": "a", "ingress_core": 3,
+            "egress_core": 4, "capture_out": "out.pcap"}],
+        "route": [{"prefix": "198.18.1.0/24", "port": "a"}, {"mac": "02:00:00:00:00:0a", "port": "a"}],
+        "dpdk": {"eal_args": ["--no-pci"], "mtu": 9000},
+    });
+    let config = parse(&Config::json_to_toml(&listed).unwrap()).unwrap();
+    assert_eq!(config.to_json().to_string(), listed.to_string());
+}
+
+#[test]
 fn the_defaults() {
     assert_eq!(
-        parse(PORTS).unwrap().to_json()["fabric"],
-        json!({"line_rate": "1Gbps", "cell_size": 64, "frame": "1ms", "reconfiguration_delay": "20us", "speedup": 2,
-            "scheduler": "greedy", "release": "phased", "propagation_delay": "0ns", "dilation": 1})
+        parse("[fabric]\nports = 2").unwrap().to_json().to_string(),
+        json!({
+            "fabric": {"ports": 2, "line_rate": "1Gbps", "cell_size": 64, "frame": "1ms", "reconfiguration_delay": "20us",
+                "speedup": 2, "scheduler": "greedy", "release": "phased", "propagation_delay": "0ns", "dilation": 1},
+            "runtime": {"idle": "sleep", "mac_table": 8192, "mac_ageing": "300s"},
+        })
+        .to_string()
     );
+}
+
+#[test]
+fn a_huge_amount_is_accepted_and_leaves_room_for_the_longest_time() {
+    // 60 s at 100 Tb/s, in cells of one byte, with a speedup of 1,024.
+    const LONGEST_TIME: u64 = 60 * 12_500_000_000_000 * 1024;
+    let numbers = (40..=64).flat_map(|bits| [u64::MAX >> (64 - bits), 1 << (bits - 1)]);
+    for number in numbers {
+        for cell_size in [1, 64, 1518, 65_536u32] {
+            let (count, size) = (u128::from(number), u128::from(cell_size));
+            for (unit, exact) in [
+                ("cells", count),
+                ("B", count.div_ceil(size)),
+                ("packets", count * 1518u128.div_ceil(size)),
+            ] {
+                let amount = format!("'{number} {unit}'");
+                let config = parse(&format!(
+                    "[fabric]\nports = 2\nvoq_limit = {amount}\necn_threshold = {amount}\n\
+                     [packet_switch]\nrate = '1M'\nthreshold = {amount}"
+                ))
+                .unwrap();
+                for amount in [
+                    config.fabric.voq_limit.unwrap(),
+                    config.fabric.ecn_threshold.unwrap(),
+                    config.packet_switch.unwrap().threshold,
+                ] {
+                    let cells = amount.cells(cell_size);
+                    assert_eq!(u128::from(cells), exact.min(Amount::MAX_CELLS.into()));
+                    assert!(cells.checked_add(LONGEST_TIME).is_some(), "{amount}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_huge_count_time_rate_or_factor_is_refused() {
+    for (table, keys, unit) in [
+        (
+            "[fabric]",
+            "ports cell_size line_queue line_rate speedup dilation",
+            "",
+        ),
+        (
+            "[fabric]",
+            "frame reconfiguration_delay propagation_delay",
+            "ps",
+        ),
+        ("[fabric]\nscheduler = 'fixed'", "slice", "ps"),
+        ("[packet_switch]", "rate", ""),
+        ("[runtime]", "control_core buffers mac_table metrics", ""),
+        ("[runtime]", "mac_ageing", "ps"),
+        ("[[port]]", "ingress_core egress_core", ""),
+        ("[dpdk]", "mtu", ""),
+    ] {
+        for key in keys.split(' ') {
+            // Cut to 32 or 64 bits, the first and the last would be in range.
+            for number in [(1 << 60) + 1000, u128::from(u64::MAX), (1 << 64) + 1000] {
+                let text = format!("{table}\n{key} = '{number}{unit}'\n{PORTS}");
+                let place = format!("line {}: {key}: ", table.lines().count() + 1);
+                assert_says(&parse(&text).unwrap_err(), &[&place]);
+            }
+        }
+    }
+    for text in [
+        "1 3600000001 1/2/0".to_owned(),
+        json!({"configurations": [{"hold": u64::MAX, "circuits": []}]}).to_string(),
+        json!({"delay": u64::MAX, "configurations": [{"hold": 1, "circuits": []}]}).to_string(),
+    ] {
+        assert_says(&schedule(&text).unwrap_err(), &["at most", "shorten"]);
+    }
 }
 
 #[test]
