@@ -7,7 +7,6 @@ mod failure;
 mod host;
 mod lab;
 mod management;
-mod matrix;
 mod metrics;
 mod report;
 mod results;

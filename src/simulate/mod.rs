@@ -3,7 +3,6 @@
 pub mod capture;
 pub mod recorder;
 pub mod sweep;
-mod trace;
 pub mod traffic;
 pub mod workload;
 

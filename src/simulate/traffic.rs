@@ -9,10 +9,10 @@ use anyhow::anyhow;
 use optiq_config::Config;
 use optiq_control::Model;
 use optiq_dataplane::Simulation;
+use optiq_files::trace::{Limits, Offer, Trace, TraceError};
 
 use super::capture::Captures;
 use super::recorder::{Outputs, Recorder};
-use super::trace::{Limits, Offer, Trace, TraceError};
 use super::workload::Workload;
 use crate::failure::bad_input;
 use crate::results::{Mode, Summary};

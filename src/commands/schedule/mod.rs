@@ -15,10 +15,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use optiq_config::{text, units};
 use optiq_control::schedulers::{self, ALGORITHMS, Algorithm};
 use optiq_control::{Cells, Demand};
+use optiq_files::matrix::{self, DecimalMark, Format, Matrix, Scale};
 
 use self::outcome::{Outcome, Task};
 use crate::failure::bad_input;
-use crate::matrix::{self, DecimalMark, Format, Matrix, Scale};
 use crate::svg::{self, Timeline};
 
 #[derive(clap::Args)]

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use optiq_control::schedulers::{Algorithm, Audit, audit};
 use optiq_control::{Cells, Constraints, Entry, Schedule, lower_bound};
-
-use crate::matrix::Matrix;
+use optiq_files::matrix::Matrix;
 
 pub struct Task {
     pub delay: Cells,

@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use optiq_config::text::quote;
 use optiq_control::{Cells, Circuit};
+use optiq_files::matrix::Matrix;
 
 use super::outcome::{Outcome, total};
-use crate::matrix::Matrix;
 
 const BELOW_THE_BOUND: &str =
     "The bound is for non-preemptive schedules, so a preemptive one can be shorter.";

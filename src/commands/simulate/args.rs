@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use clap::ArgGroup;
 use optiq_config::units::{Picos, parse_count};
+use optiq_files::matrix::{DecimalMark, Format};
 
-use crate::matrix::{DecimalMark, Format};
 use crate::simulate::sweep::{Dimension, Shard};
 use crate::simulate::workload::{Load, Shape, Sizes, parse_length_of_time};
 

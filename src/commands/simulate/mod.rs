@@ -12,12 +12,12 @@ use std::thread;
 
 use optiq_config::Config;
 use optiq_control::Model;
+use optiq_files::matrix;
 
 pub use self::args::Args;
 use self::args::WorkloadArgs;
 use self::files::Files;
 use crate::failure::bad_input;
-use crate::matrix;
 use crate::simulate::capture::{self, CaptureWriter, Captures};
 use crate::simulate::recorder::{Log, Outputs};
 use crate::simulate::sweep::{Shard, Sweep};

@@ -1,6 +1,5 @@
 //! The `pcap` driver: captures as the ports' inputs and outputs.
 
-mod read;
 mod write;
 
 use std::fs::File;
@@ -12,9 +11,10 @@ use anyhow::Context;
 use optiq_config::{Config, Driver};
 use optiq_control::PortId;
 use optiq_dataplane::Packet;
+use optiq_files::capture::Reader;
+use optiq_files::trace::{Order, Row, Sorted, Sorter};
 
 pub use self::write::CaptureWriter;
-use super::trace::{Order, Row, Sorted, Sorter};
 use super::warn;
 use crate::failure::bad_input;
 
@@ -53,11 +53,11 @@ impl Captures {
                 bad_input(config.error_at(&format!("port.{port}.device"), why))
             })?;
             let mut reader =
-                read::Reader::new(file).map_err(|why| bad_input(format!("{name}: {why}")))?;
+                Reader::new(file).map_err(|why| bad_input(format!("{name}: {why}")))?;
             let (mut first_ns, mut last_ns, mut early, mut headless) = (u64::MAX, 0, 0u64, 0u64);
             for number in 1.. {
                 let refuse = |why| bad_input(format!("{name}, packet {number}: {why}"));
-                let Some(packet) = reader.next().map_err(refuse)? else {
+                let Some(packet) = reader.next_packet().map_err(refuse)? else {
                     break;
                 };
                 early += u64::from(packet.unix_ns < last_ns);
@@ -117,7 +117,7 @@ impl Captures {
         let mut replay = || {
             let mut rows = self.index.rows()?;
             let (mut id, mut length, mut bytes) = (0, 0usize.to_ne_bytes(), Vec::new());
-            while let Some(row) = rows.next()? {
+            while let Some(row) = rows.next_row()? {
                 self.content.read_exact_at(&mut length, row.id)?;
                 bytes.resize(usize::from_ne_bytes(length), 0);
                 self.content

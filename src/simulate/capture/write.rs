@@ -6,10 +6,9 @@ use std::time::Duration;
 
 use anyhow::Context;
 use optiq_dataplane::Packet;
+use optiq_files::trace::MAX_PACKET_BYTES;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use pcap_file::{DataLink, Endianness};
-
-use crate::simulate::trace::MAX_PACKET_BYTES;
 
 pub struct CaptureWriter {
     name: String,

@@ -9,12 +9,12 @@ use clap::ValueEnum;
 use optiq_config::text::quote;
 use optiq_config::units::{Amount, Picos, parse_amount, parse_duration, parse_ratio};
 use optiq_control::Model;
+use optiq_files::trace::{MAX_PACKET_BYTES, Offer};
 use serde_json::json;
 
 use self::pattern::Picker;
 pub use self::pattern::{Pattern, Shape, Weights};
 use self::random::Random;
-use super::trace::{MAX_PACKET_BYTES, Offer};
 
 /// Seven, four and one of 64, 594 and 1518 bytes, less the FCS.
 const IMIX: [u32; 12] = [60, 60, 60, 60, 60, 60, 60, 590, 590, 590, 590, 1514];

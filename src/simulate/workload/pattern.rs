@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use optiq_config::text;
 use optiq_control::Circuit;
+use optiq_files::matrix;
 
 use super::random::Random;
 use crate::failure::bad_input;
-use crate::matrix;
 use crate::simulate::{traffic, warn};
 
 /// The skewed mix in fortieths of the load: 4 permutations have 7 each, and 12 have 1.

@@ -5,15 +5,9 @@
 #[allow(dead_code)]
 #[path = "../../../src/management/change.rs"]
 mod change;
-#[allow(dead_code, unused_imports)]
-#[path = "../../../src/matrix/mod.rs"]
-mod matrix;
 #[allow(dead_code)]
 #[path = "../../../src/management/protocol.rs"]
 mod protocol;
-#[allow(dead_code)]
-#[path = "../../../src/simulate/trace/mod.rs"]
-mod trace;
 
 mod packets;
 mod texts;

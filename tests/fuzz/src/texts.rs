@@ -7,10 +7,11 @@ use optiq_config::{Config, text};
 use optiq_control::schedulers::Greedy;
 use optiq_control::{Cells, Constraints, Model, PortId, Schedule, Scheduler, lower_bound};
 use optiq_dataplane::{Change, Simulation, Sizing};
+use optiq_files::matrix;
+use optiq_files::trace::{Limits, Trace};
 
+use crate::change;
 use crate::protocol::Request;
-use crate::trace::{Limits, Trace};
-use crate::{change, matrix};
 
 fn decode(bytes: &[u8]) -> String {
     text::read_all(bytes, 1 << 20).unwrap_or_default()

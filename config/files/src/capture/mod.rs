@@ -11,7 +11,7 @@ use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketOption;
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionOption;
 use pcap_file::pcapng::blocks::{Block, ENHANCED_PACKET_BLOCK, PACKET_BLOCK, SIMPLE_PACKET_BLOCK};
 
-use crate::simulate::trace::MAX_PACKET_BYTES;
+use crate::trace::MAX_PACKET_BYTES;
 
 /// The largest record or block, whatever it holds.
 const MAX_BLOCK_BYTES: usize = 4 << 20;
@@ -69,7 +69,7 @@ impl<R: Read> Reader<R> {
         }
     }
 
-    pub fn next(&mut self) -> Result<Option<Captured>, String> {
+    pub fn next_packet(&mut self) -> Result<Option<Captured>, String> {
         match self {
             Self::Pcap { reader, fcs_bytes } => {
                 let unit_ns = match reader.header().ts_resolution {

@@ -2,8 +2,6 @@
 //!
 //! A file that is in order is streamed. Any other is sorted through temporary files: by id, to
 //! check the rows of each flooded packet against each other, and then by time.
-//!
-//! This module uses nothing else of the program, so that a fuzz target can include it.
 
 mod fields;
 mod header;
@@ -127,7 +125,7 @@ impl Trace {
             }
             Store::Sorted(sorted) => {
                 let mut rows = sorted.rows().map_err(TraceError::Temporary)?;
-                gather(|| rows.next().map_err(TraceError::Temporary), &mut take)
+                gather(|| rows.next_row().map_err(TraceError::Temporary), &mut take)
             }
         }
     }
@@ -150,7 +148,7 @@ fn sort_rows(text: impl Read, limits: Limits) -> Result<Sorted, TraceError> {
     let mut by_id = sorted.rows().map_err(TraceError::Temporary)?;
     let mut by_time = Sorter::new(Order::Time);
     let mut pass_on = || {
-        let row = by_id.next()?;
+        let row = by_id.next_row()?;
         row.map_or(Ok(()), |row| by_time.push(row)).map(|()| row)
     };
     gather(|| pass_on().map_err(TraceError::Temporary), &mut |_| true)?;

@@ -1,4 +1,4 @@
-//! Reads demand matrices as people save them. Nothing here depends on the rest of the program.
+//! Reads demand matrices as people save them.
 
 mod grid;
 mod json;

@@ -243,7 +243,7 @@ pub enum SortedRows<'a> {
 }
 
 impl SortedRows<'_> {
-    pub fn next(&mut self) -> io::Result<Option<Row>> {
+    pub fn next_row(&mut self) -> io::Result<Option<Row>> {
         match self {
             Self::InMemory(rows) => Ok(rows.next().copied()),
             Self::OnDisk(merge) => merge.next(),
@@ -280,7 +280,7 @@ mod tests {
             rows.iter().try_for_each(|row| sorter.push(*row))?;
             let sorted = sorter.finish()?;
             let mut merged = sorted.rows()?;
-            let merged: Vec<Row> = std::iter::from_fn(|| merged.next().unwrap()).collect();
+            let merged: Vec<Row> = std::iter::from_fn(|| merged.next_row().unwrap()).collect();
             rows.sort_by_key(|row| row.received_ns);
             prop_assert_eq!(merged, rows);
         }
