@@ -15,7 +15,7 @@ use super::sweep::{Dimension, Shard, Sweep};
 use super::traffic::Traffic;
 use super::workload::{Length, Load, Pattern, Shape, Sizes, Weights, Workload};
 use crate::failure::bad_input;
-use crate::matrix;
+use optiq_files::matrix;
 use crate::results::{Files, Summary};
 
 pub struct Job<'a> {

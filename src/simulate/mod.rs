@@ -5,7 +5,6 @@ pub mod job;
 pub mod packets;
 mod recorder;
 pub mod sweep;
-mod trace;
 mod traffic;
 pub mod workload;
 

@@ -2,7 +2,7 @@
 
 use optiq_control::Circuit;
 
-use super::trace::{MAX_PACKET_BYTES, Offer};
+use optiq_files::trace::{MAX_PACKET_BYTES, Offer};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Packet {

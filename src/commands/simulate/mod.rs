@@ -8,11 +8,11 @@ use std::process::ExitCode;
 
 use optiq_config::Config;
 use optiq_control::Model;
+use optiq_files::matrix;
 
 pub use self::args::Args;
 use self::args::WorkloadArgs;
 use crate::failure::bad_input;
-use crate::matrix;
 use crate::simulate::job::{Job, PatternSource, Source, SweepOptions, WorkloadSource};
 use crate::simulate::sweep::Shard;
 use crate::simulate::warn;
