@@ -1,10 +1,10 @@
 //! All that follows from a configuration for a live switch, before anything is opened.
 
 use optiq_config::Config;
-use optiq_control::Model;
-use optiq_dataplane::Sizing;
-use optiq_dataplane::live::Layout;
-use optiq_dataplane::ports::{self, PortSpec};
+use optiq_control::{Model, PortId};
+use optiq_model::{Parts, Sizing};
+use optiq_ports::{self as ports, PortSpec};
+use optiq_workers::{Layout, Role};
 
 use crate::failure::bad_input;
 
@@ -27,15 +27,17 @@ impl Setup {
         config.check_live().map_err(bad_input)?;
         let sizing = Sizing::live(&config, &model);
         let allowed_cores = Layout::allowed_cores();
-        let specs = config.ports.iter().map(|port| PortSpec {
+        let layout = Layout::new(&config, &allowed_cores);
+        let specs = config.ports.iter().zip(0..).map(|(port, id)| PortSpec {
             name: port.name.clone(),
             device: port.device.clone().unwrap_or_default(),
             driver: port.driver,
             buffers: sizing.packets_held(),
+            core: Some(layout.threads[layout.thread_of(Role::Ingress(PortId(id)))].core),
         });
         Ok(Self {
-            layout: Layout::new(&config, &allowed_cores),
             specs: specs.collect(),
+            layout,
             config,
             model,
             sizing,
@@ -55,7 +57,7 @@ impl Setup {
     pub fn memory_bytes(&self) -> u64 {
         ports::memory_needed(&self.specs)
             + ports::dpdk_needs(&self.specs, &self.port_options()).map_or(0, |dpdk| dpdk.bytes)
-            + self.sizing.queue_bytes(self.model.ports)
+            + Parts::bytes(&self.sizing, self.model.ports)
             + THREAD_BYTES * self.layout.threads.len() as u64
             + PROGRAM_BYTES
     }

@@ -6,14 +6,11 @@ use std::path::{Path, PathBuf};
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
-/// Folders whose crates are not checked.
-const SKIPPED: [&str; 1] = ["dataplane"];
 /// Crates whose modules are checked inside folders too, and not only at the top level. `""` is `optiq`.
 const CHECKED_THROUGHOUT: [&str; 1] = [""];
 /// Imports that close a circle and are yet to be removed: the crate, the importer and the imported.
-const TOLERATED: [(&str, &str, &str); 5] = [
+const TOLERATED: [(&str, &str, &str); 4] = [
     ("", "simulate::workload", "simulate::traffic"),
-    ("bench", "works", "compare"),
     ("config", "settings", "read"),
     ("control", "divisor", "timing"),
     ("control", "fixed", "model"),
@@ -203,9 +200,6 @@ fn no_modules_import_each_other_in_a_circle() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut found = Vec::new();
     for folder in crates(root) {
-        if SKIPPED.iter().any(|skipped| folder.starts_with(skipped)) {
-            continue;
-        }
         let (mut code, source) = (Crate::default(), folder.join("src"));
         code.read_folder(&root.join(&source), &[]);
         let throughout = CHECKED_THROUGHOUT.iter().any(|it| folder == Path::new(it));

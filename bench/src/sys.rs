@@ -5,7 +5,8 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use std::time::Duration;
 use std::{array, io, mem};
 
-use rustix::net::{AddressFamily, SocketFlags, SocketType};
+use optiq_ports::sys::{self, Number};
+use rustix::net::{AddressFamily, SocketFlags, SocketType, sockopt};
 
 /// The most packets in one system call.
 pub const BATCH: usize = 32;
@@ -58,50 +59,45 @@ pub struct PacketSocket {
 impl PacketSocket {
     pub fn for_sending(device: u32) -> io::Result<Self> {
         let socket = Self::open(device, 0)?;
-        socket.grow(libc::SO_SNDBUFFORCE, libc::SO_SNDBUF)?;
+        socket.grow(Number::ForcedSendQueue, |it, size| {
+            sockopt::set_socket_send_buffer_size(it, size)
+        })?;
         Ok(socket)
     }
 
     /// It gets a copy of each IPv4 packet that comes in.
     pub fn for_receiving(device: u32) -> io::Result<Self> {
         let socket = Self::open(device, libc::ETH_P_IP as u16)?;
-        socket.grow(libc::SO_RCVBUFFORCE, libc::SO_RCVBUF)?;
-        socket.set(libc::SO_TIMESTAMPNS, 1)?;
+        socket.grow(Number::ForcedReceiveQueue, |it, size| {
+            sockopt::set_socket_recv_buffer_size(it, size)
+        })?;
+        sys::set_number(&socket.socket, Number::Timestamps, 1)?;
         Ok(socket)
     }
 
     fn open(device: u32, protocol: u16) -> io::Result<Self> {
         let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
         let socket = rustix::net::socket_with(AddressFamily::PACKET, SocketType::RAW, flags, None)?;
-        let mut address = libc::sockaddr_ll {
-            sll_family: libc::AF_PACKET as u16,
-            sll_protocol: protocol.to_be(),
-            sll_ifindex: device as i32,
-            sll_hatype: 0,
-            sll_pkttype: 0,
-            sll_halen: 0,
-            sll_addr: [0; _],
-        };
+        sys::bind_to_device(&socket, device, protocol)?;
+        // SAFETY: an address is numbers only.
+        let mut address: libc::sockaddr_ll = unsafe { mem::zeroed() };
         let mut len = size_of_val(&address) as libc::socklen_t;
-        // SAFETY: `address` is readable and writable for `len` bytes, and any bits are valid in it.
-        unsafe {
-            let address = (&raw mut address).cast();
-            check(libc::bind(socket.as_raw_fd(), address, len))?;
-            check(libc::getsockname(socket.as_raw_fd(), address, &mut len))?;
-        }
+        // SAFETY: `address` is writable for `len` bytes, and any bits are valid in it.
+        check(unsafe {
+            libc::getsockname(socket.as_raw_fd(), (&raw mut address).cast(), &mut len)
+        })?;
         let mac = array::from_fn(|place| address.sll_addr[place]);
         Ok(Self { socket, mac })
     }
 
     /// Only the machine's own root may go beyond its limit on queues.
-    fn grow(&self, by_force: i32, within_limit: i32) -> io::Result<()> {
-        (self.set(by_force, QUEUE_BYTES)).or_else(|_| self.set(within_limit, QUEUE_BYTES))
-    }
-
-    fn set(&self, option: i32, value: i32) -> io::Result<()> {
-        let (socket, value) = (self.socket.as_raw_fd(), (&raw const value).cast());
-        // SAFETY: `value` points to four readable bytes.
-        check(unsafe { libc::setsockopt(socket, libc::SOL_SOCKET, option, value, 4) }).map(drop)
+    fn grow(
+        &self,
+        by_force: Number,
+        within_limit: fn(&OwnedFd, usize) -> rustix::io::Result<()>,
+    ) -> io::Result<()> {
+        sys::set_number(&self.socket, by_force, QUEUE_BYTES)
+            .or_else(|_| Ok(within_limit(&self.socket, QUEUE_BYTES as usize)?))
     }
 
     /// Sends up to [`BATCH`] packets from the front, and says how many the device took.
@@ -154,16 +150,7 @@ impl PacketSocket {
 
     /// The packets that found the socket's queue full, since the last call.
     pub fn take_drops(&self) -> io::Result<u64> {
-        let mut counts = libc::tpacket_stats {
-            tp_packets: 0,
-            tp_drops: 0,
-        };
-        let (socket, mut len) = (self.socket.as_raw_fd(), size_of_val(&counts) as _);
-        let (level, option) = (libc::SOL_PACKET, libc::PACKET_STATISTICS);
-        let into = (&raw mut counts).cast();
-        // SAFETY: `counts` is writable for `len` bytes, and any bits are valid in it.
-        check(unsafe { libc::getsockopt(socket, level, option, into, &mut len) })?;
-        Ok(counts.tp_drops.into())
+        sys::take_packet_drops(&self.socket)
     }
 }
 

@@ -25,22 +25,66 @@ pub struct Grant {
 }
 
 impl Grant {
-    /// The tick by which the first `cells` are across.
+    /// The tick by which all its cells are across.
     #[inline]
-    pub fn crossed_by(&self, cells: Cells) -> u64 {
+    pub fn end(&self) -> u64 {
         match self.path {
-            Path::Circuit => self.tick + cells.0,
+            Path::Circuit => self.tick + self.cells.0,
             Path::PacketSwitch => self.tick,
         }
     }
 
-    /// When a packet may start on the output line, if its last cell is the grant's `cells`-th.
+    /// The pace before the grant's first packet, of which earlier grants have brought `across` cells.
     #[inline]
-    pub fn release(&self, cells: Cells, timing: &Timing) -> Slot {
-        if self.phased {
-            self.base + timing.frame
-        } else {
-            self.base + timing.slots_for(self.crossed_by(cells))
+    pub fn pace(&self, across: Cells, timing: &Timing) -> Pace {
+        match (self.phased, self.path) {
+            (true, _) => Pace::AllAt(self.base + timing.frame),
+            (false, Path::PacketSwitch) => Pace::AllAt(self.base + timing.slots_for(self.tick)),
+            (false, Path::Circuit) => Pace::CellByCell {
+                base: self.base,
+                tick: self.tick.wrapping_sub(across.0),
+            },
+        }
+    }
+}
+
+/// When the packets of a grant may start on their output line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    AllAt(Slot),
+    /// The cells so far are across by this tick after `base`. Before the first packet it may be
+    /// below zero, and wraps.
+    CellByCell {
+        base: Slot,
+        tick: u64,
+    },
+}
+
+impl Default for Pace {
+    fn default() -> Self {
+        Self::AllAt(Slot(0))
+    }
+}
+
+impl Pace {
+    /// The pace after a packet of so many cells.
+    #[inline(always)]
+    pub fn after(self, cells: Cells) -> Self {
+        match self {
+            Self::AllAt(_) => self,
+            Self::CellByCell { base, tick } => Self::CellByCell {
+                base,
+                tick: tick.wrapping_add(cells.0),
+            },
+        }
+    }
+
+    /// When the last packet so far may start.
+    #[inline(always)]
+    pub fn release(self, timing: &Timing) -> Slot {
+        match self {
+            Self::AllAt(slot) => slot,
+            Self::CellByCell { base, tick } => base + timing.slots_for(tick),
         }
     }
 }

@@ -17,12 +17,12 @@ pub mod schedulers;
 mod timing;
 mod units;
 
-pub use batch::{Plan, Planner};
+pub use batch::{Plan, Planner, SchedulerFault};
 pub use bound::lower_bound;
 pub use demand::DemandWriter;
 pub use demand::{Demand, DemandError, Entry};
 pub use fixed::{Cycle, FixedFabric};
-pub use grant::{Grant, Path};
+pub use grant::{Grant, Pace, Path};
 pub use model::{Model, PacketSwitch, Scheduling, VoqLimits};
 pub use schedule::{Circuit, Configuration, Schedule};
 pub use schedulers::{Constraints, Scheduler};

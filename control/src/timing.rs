@@ -85,6 +85,12 @@ impl Timing {
         Slot(self.by_slot_numerator.scale_up(ns, self.slot.denominator))
     }
 
+    /// The last slot boundary at or before a time.
+    #[inline]
+    pub fn slot_at_or_before(&self, ns: u64) -> Slot {
+        Slot(scale(ns, self.slot.denominator, self.slot.numerator).0)
+    }
+
     /// The time of a slot boundary, rounded up.
     #[inline]
     pub fn nanos(&self, slot: Slot) -> u64 {
@@ -109,9 +115,9 @@ impl Timing {
 
     /// How many frames have begun before a time.
     pub fn frames_begun(&self, ns: u64) -> u64 {
-        let last_slot = |before| scale(before, self.slot.denominator, self.slot.numerator).0;
-        ns.checked_sub(1)
-            .map_or(0, |before| last_slot(before) / self.frame.0 + 1)
+        ns.checked_sub(1).map_or(0, |before| {
+            self.frame_from(self.slot_at_or_before(before)) + 1
+        })
     }
 
     /// The frame that holds the slot that starts at this boundary.

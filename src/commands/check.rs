@@ -8,8 +8,8 @@ use std::time::Instant;
 use optiq_config::units::Picos;
 use optiq_config::{Config, Driver};
 use optiq_control::{Demand, Model, Planner, Scheduling};
-use optiq_dataplane::live::LOG_RING_BYTES;
-use optiq_dataplane::ports;
+use optiq_ports as ports;
+use optiq_workers::LOG_RING_BYTES;
 use serde_json::json;
 
 use crate::failure::bad_input;
@@ -100,7 +100,7 @@ fn slow_scheduler(Setup { config, model, .. }: &Setup) -> Option<String> {
     );
     let time = |frame| {
         let start = Instant::now();
-        planner.plan(frame, &demand);
+        let _ = planner.plan(frame, &demand);
         start.elapsed().as_nanos() as u64
     };
     let took_ns = (1..=3).map(time).min()?;

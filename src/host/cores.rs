@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use optiq_dataplane::live::{Layout, Role};
+use optiq_workers::{Layout, Role};
 
 use super::Tree;
 use crate::setup::Setup;

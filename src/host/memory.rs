@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use optiq_dataplane::ports::DpdkNeeds;
+use optiq_ports::DpdkNeeds;
 use rustix::thread::CapabilitySet;
 
 use super::Tree;

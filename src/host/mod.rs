@@ -9,7 +9,7 @@ mod nics;
 mod tests;
 mod tree;
 
-use optiq_dataplane::ports;
+use optiq_ports as ports;
 
 use self::tree::Tree;
 use crate::setup::Setup;

@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Write};
 
-use optiq_dataplane::Distribution;
+use optiq_model::Distribution;
 
 use super::Reading;
 use crate::results::{PathSummary, PortSummary, Summary, VoqSummary};

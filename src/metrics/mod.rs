@@ -13,7 +13,7 @@ use bytes::Bytes;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use mio::net::TcpListener;
 use mio::{Events, Interest, Poll, Waker};
-use optiq_dataplane::Snapshot;
+use optiq_model::Snapshot;
 
 use self::exposition::Exposition;
 use self::http::Exchange;

@@ -12,7 +12,7 @@ mod read;
 use std::time::{Duration, UNIX_EPOCH};
 
 use optiq_config::Config;
-use optiq_dataplane::DropReason;
+use optiq_model::DropReason;
 
 use self::html::{count, figures, listing, note, percent, section, table, tile};
 pub use self::read::read;

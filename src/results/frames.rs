@@ -1,7 +1,7 @@
 //! A frame's demand and schedule in JSON, and the few frames that a summary keeps.
 
 use optiq_control::{Cells, Circuit, Entry, Schedule};
-use optiq_dataplane::{FrameRecord, FrameView};
+use optiq_model::{FrameRecord, FrameView};
 use serde::{Deserialize, Serialize};
 
 const SAMPLES: usize = 8;

@@ -1,7 +1,7 @@
 //! The packet log's CSV.
 
 use optiq_control::Timing;
-use optiq_dataplane::Record;
+use optiq_model::Record;
 
 pub const LOG_HEADER: &str =
     "id,received_ns,input,output,bytes,arrival_ns,departure_ns,sent_ns,dropped\n";

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use optiq_config::Config;
 use optiq_control::{Model, Scheduling};
-use optiq_dataplane::{Distribution, DropReason, Drops, Snapshot};
+use optiq_model::{Distribution, DropReason, Drops, Snapshot};
 use serde::{Deserialize, Serialize};
 
 use super::{Frame, History, warnings};
@@ -27,6 +27,7 @@ pub struct Summary {
     pub delay_ns: Delay,
     pub lateness_ns: Spread,
     pub send_call_ns: Spread,
+    pub receive_error_ns: Spread,
     pub paths: Paths,
     pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -263,6 +264,7 @@ impl Summary {
             },
             lateness_ns: (&counts.lateness_ns).into(),
             send_call_ns: (&counts.send_call_ns).into(),
+            receive_error_ns: (&counts.receive_error_ns).into(),
             paths: Paths {
                 circuit: PathSummary {
                     cells: counts.circuit_cells,

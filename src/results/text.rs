@@ -66,6 +66,7 @@ impl fmt::Display for Summary {
             )?;
             if self.mode == Mode::Live {
                 writeln!(f, "lateness  {}", self.lateness_ns)?;
+                writeln!(f, "receipt   stamped late by {}", self.receive_error_ns)?;
             }
         }
         if self.ports.len() <= MOST_LISTED_PORTS {

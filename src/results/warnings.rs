@@ -1,7 +1,7 @@
 //! When the emulator's own error is too large for its results to be trusted.
 
 use optiq_control::Timing;
-use optiq_dataplane::{DropReason, Snapshot};
+use optiq_model::{DropReason, Snapshot};
 
 use super::figures::nanos;
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use optiq_dataplane::live::Switch;
+use optiq_workers::Switch;
 
 use super::session::Session;
 
@@ -33,7 +33,10 @@ impl Drain {
     pub fn is_over(&mut self, switch: &Switch) -> bool {
         // Asked first: once no worker receives, the count can only fall.
         let is_closed = switch.has_stopped_receiving();
-        let (queued, now) = (switch.crew.counters.packet_counts().queued, Instant::now());
+        let (queued, now) = (
+            switch.workers.counters.packet_counts().queued,
+            Instant::now(),
+        );
         if queued != self.queued.0 {
             self.queued = (queued, now);
         }

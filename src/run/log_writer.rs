@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use optiq_control::Timing;
-use optiq_dataplane::Record;
-use optiq_dataplane::live::LogReader;
+use optiq_model::Record;
+use optiq_workers::LogReader;
 
 use crate::results::{LOG_HEADER, LogSummary, OutputFile, write_log_row};
 

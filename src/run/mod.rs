@@ -11,8 +11,8 @@ mod session;
 use std::path::Path;
 
 use anyhow::{Context, anyhow};
-use optiq_dataplane::live::{Crew, Switch};
-use optiq_dataplane::ports::{self, Opened};
+use optiq_ports::{self as ports, Opened};
+use optiq_workers::{Switch, Workers};
 
 use self::log_writer::LogWriter;
 pub use self::process::drop_all_privileges;
@@ -137,9 +137,9 @@ fn start_threads(
         allowed_cores,
         ..
     } = setup;
-    let mut crew = Crew::new(&config, &model, &layout, opened.ports, log.is_some());
-    let log = log.zip(crew.log.take());
-    let switch = Switch::start(&config, &layout, crew)?;
+    let mut workers = Workers::new(&config, &model, &layout, opened.ports, log.is_some());
+    let log = log.zip(workers.log.take());
+    let switch = Switch::start(&config, &layout, workers)?;
     process::keep_off_workers(&layout, &allowed_cores);
     let log = log
         .map(|(file, reader)| LogWriter::start(file, reader, model.timing))

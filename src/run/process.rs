@@ -10,7 +10,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
-use optiq_dataplane::live::Layout;
+use optiq_workers::Layout;
 use rustix::thread::{self, CapabilitySet, CpuSet};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 

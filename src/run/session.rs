@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use optiq_config::Config;
 use optiq_control::Model;
 use optiq_control::schedulers::BatchScheduler;
-use optiq_dataplane::live::{Clock, Crew, Switch};
-use optiq_dataplane::ports::Devices;
-use optiq_dataplane::{Change, FrameRecord, Routes, Snapshot};
+use optiq_model::{Change, FrameRecord, Routes, Snapshot};
+use optiq_ports::Devices;
+use optiq_workers::{Clock, Failure, Switch, Workers};
 
 use super::log_writer::LogWriter;
 use crate::results::{Frame, FrameSamples, History, LogSummary, Mode, Summary};
@@ -79,7 +79,7 @@ impl Session {
     }
 
     fn record_history(&mut self) {
-        let counts = self.switch.crew.counters.packet_counts();
+        let counts = self.switch.workers.counters.packet_counts();
         let now = (
             self.switch.clock.now_ns(),
             counts.ports.iter().map(|port| port.sent_bytes).sum(),
@@ -96,7 +96,7 @@ impl Session {
                 .spare_records
                 .pop()
                 .unwrap_or_else(|| FrameRecord::with_room(self.model.ports));
-            if self.switch.crew.blank_frames.try_send(record).is_err() {
+            if self.switch.workers.blank_frames.try_send(record).is_err() {
                 break;
             }
             self.records_out += 1;
@@ -106,7 +106,7 @@ impl Session {
     /// Shows the frames that have come, each with its sequence number. With `every_frame` the
     /// control worker is asked for all that follow, and otherwise for a few samples.
     pub fn take_frames(&mut self, every_frame: bool, mut show: impl FnMut(u64, &Frame)) {
-        while let Ok(record) = self.switch.crew.frames.try_recv() {
+        while let Ok(record) = self.switch.workers.frames.try_recv() {
             let frame = self.latest_frame.insert(Frame::from(&record));
             show(record.sequence, frame);
             self.samples.offer(&record.demand, || frame.clone());
@@ -114,7 +114,7 @@ impl Session {
             self.records_out -= 1;
         }
         if every_frame {
-            self.ask_for_frames(Crew::FRAME_RECORDS);
+            self.ask_for_frames(Workers::FRAME_RECORDS);
         }
     }
 
@@ -126,7 +126,7 @@ impl Session {
     pub fn begin_change(&mut self, config: Config, model: Model) {
         let change = Change::new(&config, &model);
         self.routes = [self.routes[1].take(), Some(change.routes())];
-        if self.switch.crew.changes.try_send(change).is_ok() {
+        if self.switch.workers.changes.try_send(change).is_ok() {
             self.changing = Some((config, model));
             self.switch.wake();
         }
@@ -134,7 +134,7 @@ impl Session {
 
     /// The first frame under the new settings, once the workers have taken them.
     pub fn finish_change(&mut self) -> Option<u64> {
-        let applied = self.switch.crew.applied.try_recv().ok()?;
+        let applied = self.switch.workers.applied.try_recv().ok()?;
         (self.config, self.model) = self.changing.take()?;
         self.changes += 1;
         Some(applied.frame)
@@ -187,19 +187,23 @@ impl Session {
         self.finish_change();
         self.take_frames(false, |_, _| {});
         self.record_history();
-        let mut failure = stopped.panic.map(|message| {
-            let culprit = match self.model.own_scheduler() {
-                Some(own) => format!("the {} scheduler or in optiq", own.name),
-                None => "optiq".to_owned(),
-            };
-            format!("a worker panicked, so the switch has stopped: {message}. This is a bug in {culprit}")
+        let culprit = match self.model.own_scheduler() {
+            Some(own) => format!("the {} scheduler or in optiq", own.name),
+            None => "optiq".to_owned(),
+        };
+        let mut failure = stopped.failure.map(|failure| match failure {
+            Failure::Scheduler(fault) => format!("the switch has stopped: {fault}"),
+            Failure::Panic(message) => format!(
+                "a worker panicked, so the switch has stopped: {message}. This is a bug in {culprit}"
+            ),
         });
+        let whole_log = stopped.snapshot.received - stopped.snapshot.lost_unseen;
         let log = self.log.take().map(|log| {
             let (rows, error) = log.finish(stopped.last_records);
             failure = failure.take().or(error);
             LogSummary {
                 rows,
-                missing_rows: stopped.records.saturating_sub(rows),
+                missing_rows: whole_log.saturating_sub(rows),
             }
         });
         let mut summary = self.summarize(&stopped.snapshot, log);

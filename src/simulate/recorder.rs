@@ -5,7 +5,7 @@ use std::io::Write;
 
 use anyhow::Context;
 use optiq_control::Timing;
-use optiq_dataplane::{FrameView, Observer, Packet, Record};
+use optiq_model::{FrameView, Observer, Record};
 
 use super::capture::CaptureWriter;
 use crate::results::{FrameSamples, History, LOG_HEADER, LogSummary, Summary, write_log_row};
@@ -114,9 +114,9 @@ impl Observer for Recorder {
     }
 
     #[inline]
-    fn output(&mut self, record: &Record, packet: &Packet) {
+    fn output(&mut self, record: &Record, content: &[u8]) {
         if let Some(Some(capture)) = self.outputs.captures.get_mut(record.output.index())
-            && let Err(error) = capture.write(record.departure_ns, packet)
+            && let Err(error) = capture.write(record.departure_ns, content, record.bytes)
         {
             self.failure.get_or_insert(error);
         }

@@ -8,8 +8,8 @@ use std::path::Path;
 use anyhow::anyhow;
 use optiq_config::Config;
 use optiq_control::Model;
-use optiq_dataplane::Simulation;
 use optiq_files::trace::{Limits, Offer, Trace, TraceError};
+use optiq_model::{Simulation, Verdict};
 
 use super::capture::Captures;
 use super::packets::Packets;
@@ -101,13 +101,16 @@ impl Traffic {
                 .map_err(|error| trace_failure(name, error))?,
             Self::Workload(workload) => workload.generate(model, |offer| feed.offer(offer)),
             Self::Packets(packets) => packets.replay(|offer| feed.offer(offer)),
-            Self::Captures(captures) => captures.replay(|id, received_ns, input, packet| {
-                let go_on = feed.reach(received_ns);
-                if go_on {
-                    feed.simulation.offer_packet(id, received_ns, input, packet);
-                }
-                go_on
-            })?,
+            Self::Captures(captures) => {
+                captures.replay(|id, received_ns, input, content, bytes| {
+                    let go_on = feed.reach(received_ns);
+                    if go_on {
+                        feed.simulation
+                            .offer_packet(id, received_ns, input, content, bytes);
+                    }
+                    go_on
+                })?
+            }
         }
         let last_receipt_ns = feed.last_ns.unwrap_or(0);
         if last_receipt_ns > feed.horizon_ns {
@@ -116,7 +119,7 @@ impl Traffic {
                 feed.horizon_ns
             )));
         }
-        let (counts, recorder) = feed.simulation.finish();
+        let (counts, recorder) = feed.simulation.finish()?;
         let mut summary = Summary::new(Mode::Simulation, config, model, &counts);
         recorder.finish(&mut summary)?;
         match self {
@@ -154,7 +157,7 @@ impl Feed {
         if is_first && in_range {
             self.simulation.observer().start_at(received_ns);
         }
-        in_range && !self.simulation.observer().has_failed()
+        in_range && !self.simulation.has_failed() && !self.simulation.observer().has_failed()
     }
 
     #[inline]
@@ -169,7 +172,7 @@ impl Feed {
         let go_on = self.reach(received_ns);
         if go_on {
             self.simulation
-                .offer(id, received_ns, input, outputs, bytes);
+                .offer(id, received_ns, input, Verdict::for_outputs(outputs), bytes);
         }
         go_on
     }

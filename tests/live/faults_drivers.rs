@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use optiq_config::{Config, Driver};
 use optiq_control::Model;
-use optiq_dataplane::live::{Crew, Layout, WallClock};
-use optiq_dataplane::ports::{Opened, Options, Port, PortSpec, open};
-use optiq_dataplane::{DropReason, Packet};
+use optiq_model::DropReason;
+use optiq_ports::{Burst, Left, Opened, Options, Packet, Pool, Port, PortSpec, Recycler, open};
+use optiq_workers::{Layout, WallClock, Workers};
 
 use crate::faults_tools::*;
 use crate::harness::{Net, PATIENCE, Run, have, wait_until};
@@ -29,19 +29,26 @@ fn open_both(net: &Net, driver: Driver, buffers: usize, options: &Options) -> Op
         device: format!("p{index}"),
         driver,
         buffers,
+        core: None,
     });
     let opened = net.switch_namespace().run(|| Ok(open(&specs, options)));
     opened.unwrap().unwrap()
 }
 
+/// A packet that is in no port's memory.
+fn foreign(bytes: &[u8]) -> Packet {
+    Packet::copied(&mut Pool::new(&[8]).unwrap().allocator(0), [bytes]).unwrap()
+}
+
 fn receive(port: &mut Port, count: usize) -> Vec<Packet> {
-    let mut packets = Vec::new();
+    let (mut packets, mut burst) = (Vec::new(), Burst::default());
     wait_until("the packets", || {
-        while {
-            let before = packets.len();
-            port.receive.receive(&mut packets);
-            packets.len() > before
-        } {}
+        let mut left = Left::MaybeMore;
+        while left == Left::MaybeMore {
+            left = port.receive.receive(&mut burst);
+            packets.append(&mut burst.packets);
+            burst.stamps.clear();
+        }
         packets.len() >= count
     });
     packets
@@ -50,7 +57,8 @@ fn receive(port: &mut Port, count: usize) -> Vec<Packet> {
 fn send(port: &mut Port, mut packets: Vec<Packet>) -> Vec<(usize, DropReason)> {
     let mut dropped = Vec::new();
     wait_until("room in the port", || {
-        port.transmit.send(&mut packets, &mut dropped);
+        port.transmit
+            .send(&mut packets, &mut dropped, &mut Recycler::default());
         packets.is_empty()
     });
     dropped
@@ -92,15 +100,15 @@ fn a_port_sends_any_kind_of_packet_and_names_those_it_drops() {
             net.host(0).packet_to(net.host(1), 9014, 0),
         );
         let burst = vec![
-            Packet::blank(13),
-            Packet::blank(60),
-            Packet::blank(9015),
-            Packet::from_bytes(&jumbo, 9014),
-            Packet::from_bytes(&jumbo[..20], 100),
+            foreign(&[0; 13]),
+            foreign(&[0; 60]),
+            foreign(&[0; 9015]),
+            foreign(&jumbo),
+            foreign(&jumbo[..100]),
         ];
         let dropped = [(0, DropReason::Malformed), (2, DropReason::TooBig)];
         assert_eq!(send(&mut ports[1], burst), dropped);
-        let cut_short = [&jumbo[..20], &[0; 80]].concat();
+        let cut_short = jumbo[..100].to_vec();
         assert!(receiver.receive_many(3) == [vec![0; 60], jumbo, cut_short]);
         drop(ports);
         assert_eq!(devices.buffers_out(), 0);
@@ -114,7 +122,7 @@ fn a_send_to_a_dead_link_is_dropped_before_management_knows_and_never_goes_later
         let mut opened = open_both(&net, driver, 64, &Options::default());
         let (host, port) = (net.host(1), &mut opened.ports[1]);
         host.port.set_up(false).unwrap();
-        let dropped = send(port, vec![Packet::blank(60), Packet::blank(60)]);
+        let dropped = send(port, vec![foreign(&[0; 60]), foreign(&[0; 60])]);
         assert_eq!(dropped, [0, 1].map(|place| (place, DropReason::LinkDown)));
         host.port.set_up(true).unwrap();
         let receiver = host.raw();
@@ -127,7 +135,7 @@ fn a_send_to_a_dead_link_is_dropped_before_management_knows_and_never_goes_later
             });
             maintained.unwrap();
             receive(port, 0);
-            send(port, vec![Packet::blank(61)]);
+            send(port, vec![foreign(&[0; 61])]);
             first = receiver.receive_within(Duration::ZERO);
             first.is_some()
         });
@@ -146,11 +154,11 @@ fn an_input_without_buffers_counts_its_losses_and_spares_the_other() {
         let mut held = Vec::new();
         for _ in 0..OFFERED {
             sender.send(&packet);
-            ports[0].receive.receive(&mut held);
+            held.extend(receive(&mut ports[0], 0));
         }
         let mut lost = 0;
         wait_until("every packet to be held or counted", || {
-            ports[0].receive.receive(&mut held);
+            held.extend(receive(&mut ports[0], 0));
             for (reason, count) in drops(&mut ports[0]) {
                 assert_eq!(reason, DropReason::NoBuffer);
                 lost += count as usize;
@@ -231,7 +239,8 @@ fn the_packet_path_does_not_allocate_from_port_to_port() {
         let config = Config::parse("[fabric]\nports = 2", "test.toml").unwrap();
         let (model, layout) = (Model::new(&config).unwrap(), Layout::new(&config, &[]));
         let opened = open_both(&net, driver, 8192, &Options::default());
-        let mut crew = Crew::new(&config, &model, &layout, opened.ports, true);
+        let mut workers = Workers::new(&config, &model, &layout, opened.ports, true);
+        workers.all[0].make_resident();
         let clock = WallClock::start(config.fabric.dilation);
 
         let mut server = net
@@ -244,12 +253,12 @@ fn the_packet_path_does_not_allocate_from_port_to_port() {
         let deadline = Instant::now() + PATIENCE;
         while !client.has_ended() && Instant::now() < deadline {
             let allocations = allocation_counter::measure(|| {
-                (0..10_000).for_each(|_| _ = crew.workers[0].round(&clock, true));
-                crew.workers[0].housekeep();
+                (0..10_000).for_each(|_| _ = workers.all[0].round(&clock, true));
+                workers.all[0].housekeep();
             });
             assert_eq!(allocations.count_total, 0, "{driver}");
         }
         client.wait().expect_code(0);
-        assert!(crew.counters.packet_counts().sent > 5000);
+        assert!(workers.counters.packet_counts().sent > 5000);
     }
 }

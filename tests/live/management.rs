@@ -231,7 +231,7 @@ fn no_thread_keeps_privileges_beyond_reopening_its_ports() {
 #[test]
 fn an_idle_switch_sleeps_and_wakes_for_a_packet() {
     let Some(net) = Net::quiet(2) else { return };
-    let core = optiq_dataplane::live::Layout::allowed_cores()[0];
+    let core = optiq_workers::Layout::allowed_cores()[0];
     for driver in crate::harness::DRIVERS {
         let switch = net.start(
             net.config(driver)

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::thread;
+use std::time::Duration;
 
-use optiq_dataplane::live::Layout;
+use optiq_ports::clocks::monotonic_ns;
+use optiq_workers::Layout;
+use rustix::process::Signal;
 
 use crate::harness::{BROADCAST, Config, DRIVERS, Net, Outcome, Row, Run, ethernet, optiq};
 
@@ -147,4 +150,46 @@ fn dilation_slows_the_whole_model() {
     assert!(start.elapsed().as_millis() >= 19);
     assert!(switch.stop().count("delay_ns.max") < 30_000);
     assert_replays_exactly(&exchange(&net, net.config("auto").fabric(fabric)));
+}
+
+#[test]
+fn packets_keep_their_spacing_in_the_log_though_the_switch_was_stopped() {
+    let Some(net) = Net::quiet(2) else { return };
+    let fabrics = [
+        "",
+        "scheduler = 'fixed'\nschedule = '1 0'",
+        "release = 'eager'\ndilation = 10",
+    ];
+    for (driver, (fabric, dilation)) in DRIVERS
+        .into_iter()
+        .flat_map(|driver| (fabrics.into_iter().zip([1, 1, 10])).map(move |case| (driver, case)))
+    {
+        let switch = net.start(net.config(driver).fabric(fabric));
+        let (from, to) = (net.host(0).raw(), net.host(1).raw());
+        let packet = net.host(0).packet_to(net.host(1), 100, 0);
+        switch.signal(Signal::STOP);
+        thread::sleep(Duration::from_millis(5));
+        let send = |_| {
+            thread::sleep(Duration::from_millis(1));
+            let before_ns = monotonic_ns();
+            from.send(&packet);
+            before_ns..monotonic_ns()
+        };
+        let sent: Vec<_> = (0..150).map(send).collect();
+        switch.signal(Signal::CONT);
+        to.receive_many(150);
+        let outcome = switch.stop();
+        let mut log = outcome.log();
+        log.sort_by_key(|row| row.id);
+        // The kernel stamps a packet within the host's send call, unless it puts the softirq off.
+        let is_in_call = |(row, call): &(&Row, &std::ops::Range<u64>)| {
+            let came_ns = outcome.count("started_monotonic_ns") + row.received_ns * dilation;
+            (call.start - dilation..call.end + 1000).contains(&came_ns)
+        };
+        let exact = log.iter().zip(&sent).filter(is_in_call).count();
+        assert!(exact >= 140, "{driver}, {fabric}: {exact} of 150");
+        assert_eq!(outcome.count("receive_error_ns.p90"), 0);
+        assert!(outcome.count("lateness_ns.max") * dilation > 100_000_000);
+        assert_replays_exactly(&outcome);
+    }
 }

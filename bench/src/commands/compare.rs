@@ -8,10 +8,10 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::compare::{self, Machine, Report};
+use crate::compare::{self, Machine, Report, Work};
 use crate::rig::{Cores, Profile, Rig, Settings, Ticks, default_program};
 use crate::traffic::parse_time;
-use crate::works::{self, Work};
+use crate::works::{self};
 use crate::{BadInput, interrupt};
 
 /// With more of the processor time stolen, or more cores busy before the start, a report warns.

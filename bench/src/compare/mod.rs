@@ -7,6 +7,7 @@ mod target;
 #[cfg(test)]
 mod tests;
 mod text;
+mod work;
 
 use std::path::{Path, PathBuf};
 
@@ -14,10 +15,10 @@ pub use machine::Machine;
 pub use plot::plot;
 pub use results::{CaseResult, Report, WorkResult};
 pub use target::{Bound, Target};
+pub use work::{Case, Sample, Work};
 
 use crate::rig::{Cores, Rig, Unavailable};
 use crate::statistics::figure;
-use crate::works::{Case, Work};
 use crate::{interrupt, progress};
 
 /// Ends the name of a case's twin, which runs another build.

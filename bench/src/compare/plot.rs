@@ -2,8 +2,7 @@
 
 use optiq_chart::{Axis, Chart, Series, Unit, panels};
 
-use super::{CaseResult, WorkResult};
-use crate::works::Work;
+use super::{CaseResult, Work, WorkResult};
 
 /// The medians along the work's lines if it has any, and otherwise each round of each case.
 pub fn plot(work: &Work, result: &WorkResult) -> String {

@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::Machine;
 use super::target::{TargetResult, Verdict};
+use super::{Case, Sample, Work};
 use crate::statistics::Spread;
-use crate::works::{Case, Sample, Work};
 
 #[derive(Debug, Serialize)]
 pub struct Report {

@@ -3,9 +3,10 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 
+use super::Sample;
 use super::target::Verdict;
 use super::*;
-use crate::works::{self, Sample};
+use crate::works::{self};
 
 fn rig() -> Rig {
     Rig {

@@ -115,6 +115,12 @@ impl Child {
         Ok(text_of(&self.stdout))
     }
 
+    /// Waits for a program that is sure to end, and returns the moment that it has.
+    pub fn wait_exactly(&mut self) -> Result<()> {
+        self.process.wait()?;
+        self.finish(Duration::ZERO).map(drop)
+    }
+
     /// Sends SIGINT, and waits for it to end.
     pub fn interrupt(&mut self) -> Result<()> {
         ensure!(!self.has_ended()?, self.failure("ended too soon"));

@@ -1,10 +1,11 @@
 //! Which core does what.
 
 use anyhow::{Result, ensure};
-use optiq_dataplane::live::Layout;
+use optiq_workers::Layout;
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use serde::Serialize;
 
+use super::Unavailable;
 use crate::BadInput;
 
 #[derive(Clone, Debug, Serialize)]
@@ -30,6 +31,15 @@ impl Cores {
             forwarder,
             traffic,
         })
+    }
+
+    /// For a forwarder that needs two.
+    pub fn second(&self) -> Result<usize> {
+        ensure!(
+            self.traffic != self.forwarder,
+            Unavailable("it needs two cores".into())
+        );
+        Ok(self.traffic)
     }
 
     /// Runs `work` on these cores. A process that it starts stays on them.

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use optiq_netns::Namespace;
 
 use super::testpmd::Testpmd;
-use super::{Optiq, Rig, Settings, Summary, Tuning, output_of};
+use super::{Optiq, Placement, Rig, Settings, Summary, Tuning, output_of};
 
 #[derive(Clone, Debug)]
 pub enum Forwarder {
@@ -45,7 +45,7 @@ fn ip(namespace: &Namespace, line: &str) -> Result<()> {
 impl Forwarder {
     pub fn cores(&self) -> f64 {
         match self {
-            Self::Optiq(settings) if settings.has_second_core => 2.0,
+            Self::Optiq(settings) if settings.placement != Placement::OneCore => 2.0,
             _ => 1.0,
         }
     }

@@ -1,5 +1,6 @@
 //! What the works are measured with: cores, processes, forwarders and the profiler.
 
+mod bare_loop;
 mod child;
 mod cores;
 mod forwarder;
@@ -14,10 +15,11 @@ use anyhow::{Result, ensure};
 use optiq_netns::{Network, Plan};
 use serde_json::Value;
 
+pub use bare_loop::bare_loop_rate;
 pub use child::{Child, output_of};
 pub use cores::Cores;
 pub use forwarder::{Forwarder, Ports};
-pub use optiq::{Optiq, Settings, Summary, default_program};
+pub use optiq::{Optiq, Placement, Settings, Summary, default_program};
 pub use optiq_netns::Ticks;
 pub use testpmd::Tuning;
 

@@ -24,12 +24,21 @@ pub fn default_program() -> PathBuf {
     nearby.find(|path| path.is_file()).unwrap_or("optiq".into())
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Placement {
+    OneCore,
+    /// The switch spreads its roles as it likes.
+    TwoCores,
+    /// All inputs and control on one core, and all outputs on another.
+    Crossing,
+}
+
 /// A configuration, but for its ports.
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub driver: &'static str,
     pub fabric: Value,
-    pub has_second_core: bool,
+    pub placement: Placement,
 }
 
 impl Settings {
@@ -37,7 +46,7 @@ impl Settings {
         Self {
             driver,
             fabric: json!({}),
-            has_second_core: false,
+            placement: Placement::OneCore,
         }
     }
 
@@ -80,11 +89,14 @@ impl Settings {
 
     fn with(&self, mut config: Value, rig: &Rig) -> Result<Value> {
         let mut cores = vec![rig.cores.forwarder];
-        if self.has_second_core {
-            if rig.cores.traffic == rig.cores.forwarder {
-                bail!(Unavailable("it needs two cores".into()));
+        match self.placement {
+            Placement::OneCore => {}
+            Placement::TwoCores => cores.push(rig.cores.second()?),
+            Placement::Crossing => {
+                for port in config["port"].as_array_mut().into_iter().flatten() {
+                    port["egress_core"] = rig.cores.second()?.into();
+                }
             }
-            cores.push(rig.cores.traffic);
         }
         config["fabric"] = self.fabric.clone();
         config["runtime"] = json!({"cores": cores});

@@ -10,8 +10,7 @@ use optiq_netns::Network;
 
 use super::lateness::DRIVERS;
 use super::veth_loop::WARM_UP;
-use super::{Case, Sample, Work};
-use crate::compare::{Bound, Target};
+use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::interrupt::pause;
 use crate::rig::{Child, Cores, Optiq, Rig, Settings, network};
 use crate::sys::processor_time;

@@ -1,35 +1,36 @@
 //! The cost of a packet as ports are added: the live workers, between ports in memory.
 //!
 //! A switch on the wall clock spins whatever its load, so here the clock moves a fixed step for
-//! each round of the worker, and the cost is the real time that the rounds take.
+//! each round of the worker, and the cost is the real time that the rounds take. Packets are in the
+//! pool's buffers, as a kernel driver's are, and each input has a burst of the same length a round.
 
+use std::cell::Cell;
 use std::process;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use optiq_control::Model;
-use optiq_dataplane::live::{Clock, Crew, Layout};
-use optiq_dataplane::ports::{BURST, Port, Receive, Transmit};
-use optiq_dataplane::{DropReason, Packet};
+use optiq_model::Sizing;
 use optiq_netns::Addresses;
+use optiq_ports::{
+    Allocator, Burst, Dropped, Left, Packet, Pool, Port, Receive, Recycler, Transmit,
+};
+use optiq_workers::{Clock, Layout, Worker, Workers};
 
-use super::{Case, Sample, Work};
-use crate::compare::{Bound, Target};
+use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::interrupt;
 use crate::rig::{Cores, Rig, Settings};
-use crate::sys::HEAD;
+use crate::sys::{HEAD, Mac};
 use crate::traffic::blank_packet;
 
-const COST: &str = "ns a packet";
+pub const COST: &str = "ns a packet";
 const PORTS: [u8; 6] = [2, 4, 8, 16, 32, 64];
 /// Between the packets of all inputs together: 8 Mpps.
 const GAP_NS: u64 = 125;
-const STEP_NS: u64 = 10_000;
-/// Ten frames.
-const STRETCH_NS: u64 = 10_000_000;
+const BURST: u64 = 32;
+/// 64 frames, so that the few inside at either end of a round do not count.
+const STRETCH_NS: u64 = 64_000_000;
 
 pub fn work() -> Work {
     let name = |ports| format!("{ports} ports");
@@ -50,70 +51,80 @@ pub fn work() -> Work {
     }
 }
 
-#[derive(Clone, Default)]
-struct SteppedClock(Arc<AtomicU64>);
+#[derive(Default)]
+struct SteppedClock(Cell<u64>);
 
 impl Clock for SteppedClock {
     fn now_ns(&self) -> u64 {
-        self.0.load(Relaxed)
+        self.0.get()
     }
 }
 
 /// Sends to each of the other ports in turn.
 struct Input {
-    clock: SteppedClock,
-    due_ns: u64,
-    gap_ns: u64,
-    packets: Vec<Packet>,
+    allocator: Allocator,
+    header: [u8; HEAD],
+    /// Each host's address.
+    destinations: Arc<[Mac]>,
+    own: usize,
     next: usize,
 }
 
 impl Receive for Input {
-    fn receive(&mut self, burst: &mut Vec<Packet>) {
-        let now_ns = self.clock.now_ns();
-        while self.due_ns <= now_ns && burst.len() < BURST {
-            burst.push(self.packets[self.next].share());
-            self.due_ns += self.gap_ns;
-            self.next += 1;
-            if self.next == self.packets.len() {
-                self.next = 0;
+    fn receive(&mut self, burst: &mut Burst) -> Left {
+        self.allocator.collect();
+        for _ in 0..BURST {
+            for _ in 0..2 {
+                self.next = if self.next + 1 == self.destinations.len() {
+                    0
+                } else {
+                    self.next + 1
+                };
+                if self.next != self.own {
+                    break;
+                }
             }
+            let mut packet = Packet::copied(&mut self.allocator, [&self.header[..]]);
+            if let Some(head) = packet.as_mut().and_then(Packet::head_mut) {
+                head[..size_of::<Mac>()].copy_from_slice(&self.destinations[self.next]);
+            }
+            burst.packets.extend(packet);
         }
+        Left::Nothing
     }
 }
 
 struct Output;
 
 impl Transmit for Output {
-    fn send(&mut self, burst: &mut Vec<Packet>, _: &mut Vec<(usize, DropReason)>) {
-        burst.clear();
+    fn send(&mut self, burst: &mut Vec<Packet>, _: &mut Dropped, recycler: &mut Recycler) {
+        burst.drain(..).for_each(|packet| recycler.free(packet));
     }
 }
 
-fn port(index: u8, ports: u8, clock: &SteppedClock) -> Port {
-    let packet = |step| {
-        let [from, to] = [index, (index + step) % ports].map(|it| Addresses::of_host(it).mac);
-        Packet::from_bytes(&blank_packet(from, to, HEAD).head, HEAD as u32)
-    };
+fn port(own: usize, addresses: &Arc<[Mac]>, pool: &Arc<Pool>) -> Port {
     Port {
         receive: Box::new(Input {
-            clock: clock.clone(),
-            due_ns: GAP_NS * u64::from(index),
-            gap_ns: GAP_NS * u64::from(ports),
-            packets: (1..ports).map(packet).collect(),
-            next: 0,
+            allocator: pool.allocator(own),
+            header: blank_packet(addresses[own], addresses[own], HEAD).head,
+            destinations: addresses.clone(),
+            own,
+            next: own,
         }),
         transmit: Box::new(Output),
     }
 }
 
 /// Runs for at least so long, and says how long it took.
-fn run(crew: &mut Crew, clock: &SteppedClock, time: Duration) -> Result<Duration> {
-    let start = Instant::now();
+fn run(workers: &mut Workers, clock: &SteppedClock, time: Duration) -> Result<Duration> {
+    let (start, step_ns) = (
+        Instant::now(),
+        GAP_NS * BURST * workers.counters.ports() as u64,
+    );
     loop {
-        for _ in 0..STRETCH_NS / STEP_NS {
-            clock.0.store(clock.now_ns() + STEP_NS, Relaxed);
-            for worker in &mut crew.workers {
+        for _ in 0..STRETCH_NS / step_ns {
+            clock.0.set(clock.now_ns() + step_ns);
+            for worker in &mut workers.all {
                 worker.round(clock, true);
             }
         }
@@ -129,13 +140,21 @@ fn measure(rig: &Rig, ports: u8) -> Result<Sample> {
     let config = settings.parsed_star(ports, rig)?;
     let (model, layout) = (Model::new(&config)?, Layout::new(&config, &[]));
     let clock = SteppedClock::default();
-    let ends = (0..ports).map(|index| port(index, ports, &clock));
-    let mut crew = Crew::new(&config, &model, &layout, ends.collect(), false);
+    let pool = Pool::new(&vec![
+        Sizing::live(&config, &model).packets_held();
+        ports.into()
+    ])?;
+    let addresses = (0..ports)
+        .map(|host| Addresses::of_host(host).mac)
+        .collect();
+    let ends = (0..ports.into()).map(|index| port(index, &addresses, &pool));
+    let mut workers = Workers::new(&config, &model, &layout, ends.collect(), false);
+    workers.all.iter_mut().for_each(Worker::make_resident);
 
-    run(&mut crew, &clock, rig.time / 10)?;
-    let before = crew.counters.snapshot(clock.now_ns());
-    let took = rig.profiled(Some(process::id()), || run(&mut crew, &clock, rig.time))?;
-    let after = crew.counters.snapshot(clock.now_ns());
+    run(&mut workers, &clock, rig.time / 10)?;
+    let before = workers.counters.snapshot(clock.now_ns());
+    let took = rig.profiled(Some(process::id()), || run(&mut workers, &clock, rig.time))?;
+    let after = workers.counters.snapshot(clock.now_ns());
 
     let sent = after.sent - before.sent;
     let offered = (after.elapsed_ns - before.elapsed_ns) / GAP_NS;

@@ -4,8 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 
-use super::{Case, Sample, Work};
-use crate::compare::{Bound, Target, WorkResult};
+use crate::compare::{Bound, Case, Sample, Target, Work, WorkResult};
 use crate::interrupt;
 use crate::rig::{Cores, Optiq, Rig, Settings, Summary, network};
 use crate::statistics::{Percentiles, Spread, Times, micros};

@@ -2,29 +2,51 @@
 
 use anyhow::{Result, ensure};
 
+use super::TESTPMDS;
 use super::veth_loop::{RATE, WARM_UP, on_one_core_and_two};
-use super::{Case, Sample, TESTPMDS, Work, against_testpmd};
+use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::interrupt::pause;
-use crate::rig::{Forwarder, Ports, Rig, Settings, network};
+use crate::rig::{Forwarder, Placement, Ports, Rig, Settings, bare_loop_rate, network};
+
+const BARE_LOOP: &str = "bare loop";
 
 fn case(name: &str, forwarder: Forwarder) -> Case {
     Case::new(name, move |rig| measure(rig, &forwarder))
 }
 
-pub fn work() -> Work {
-    let mut cases = vec![case(
-        "optiq",
-        Forwarder::Optiq(Settings::for_rate("net_null")),
-    )];
-    cases.extend(TESTPMDS.map(|(name, testpmd)| case(name, testpmd)));
+fn against_bare_loop(name: &str, title: &str, placement: Placement, times: f64) -> Work {
+    let settings = Settings {
+        placement,
+        ..Settings::for_rate("net_null")
+    };
+    let peer = move |rig: &Rig| {
+        let rate = bare_loop_rate(rig, placement == Placement::Crossing)?;
+        Ok(Sample::default().with(RATE, rate))
+    };
     Work {
-        name: "null".into(),
-        title: "two DPDK null ports, 64 B".into(),
-        cases,
-        targets: vec![against_testpmd("optiq", RATE, 0.4)],
+        name: name.into(),
+        title: format!("two DPDK null ports, 64 B, {title}"),
+        cases: vec![
+            case("optiq", Forwarder::Optiq(settings)),
+            Case::new(BARE_LOOP, peer),
+        ],
+        targets: vec![Target::new("optiq", RATE, Bound::AtLeast(times)).over(&[BARE_LOOP])],
         plotted: &[RATE],
         ..Work::default()
     }
+}
+
+pub fn work() -> Work {
+    let mut work = against_bare_loop("null", "on one core", Placement::OneCore, 0.8);
+    (work.cases).extend(TESTPMDS.map(|(name, testpmd)| case(name, testpmd)));
+    let testpmds = TESTPMDS.map(|(name, _)| name);
+    (work.targets).push(Target::new("optiq", RATE, Bound::None).over(&testpmds));
+    work
+}
+
+pub fn crossing() -> Work {
+    let title = "with ingress on one core and egress on another";
+    against_bare_loop("null-crossing", title, Placement::Crossing, 0.7)
 }
 
 pub fn second_core() -> Work {

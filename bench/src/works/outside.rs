@@ -4,8 +4,7 @@ use anyhow::{Result, ensure};
 use serde::Deserialize;
 
 use super::lateness::{DRIVERS, PACKET_BYTES, Run, settings};
-use super::{Case, Sample, Work};
-use crate::compare::{Bound, Target};
+use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::rig::Rig;
 use crate::statistics::{Times, micros};
 

@@ -7,8 +7,8 @@ use optiq_netns::{HOST_DEVICE, Host};
 use serde_json::Value;
 
 use super::lateness::P99;
-use super::{Case, Sample, TESTPMDS, Work, against_testpmd};
-use crate::compare::{Bound, Target};
+use super::{TESTPMDS, against_testpmd};
+use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::rig::{Child, Forwarder, Ports, Rig, Settings, network, output_of};
 use crate::statistics::micros;
 
@@ -43,7 +43,7 @@ pub fn fast_fabric() -> Work {
         title: "one TCP flow; testpmd's hosts have their offloads off".into(),
         cases,
         targets: vec![
-            against_testpmd("optiq af_packet", GOODPUT, 2.0),
+            against_testpmd("optiq af_packet", GOODPUT, 6.0),
             Target::new("optiq af_packet", GOODPUT, Bound::None).over(&["bridge"]),
         ],
         plotted: &[GOODPUT],

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail, ensure};
 use optiq_netns::{Device, Namespace, Wire, port_name};
 
-use super::{Case, Sample, TESTPMDS, Work, against_testpmd};
-use crate::compare::{Bound, Target};
+use super::{TESTPMDS, against_testpmd};
+use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::interrupt::{self, pause};
-use crate::rig::{Cores, Forwarder, Ports, Rig, Settings, Ticks, network};
+use crate::rig::{Cores, Forwarder, Placement, Ports, Rig, Settings, Ticks, network};
 use crate::sys::PacketSocket;
 use crate::traffic::blank_packet;
 
@@ -23,7 +23,7 @@ fn case(name: &str, forwarder: Forwarder, len: usize) -> Case {
     Case::new(name, move |rig| measure(rig, &forwarder, len))
 }
 
-pub fn work(len: usize, times_testpmd: f64) -> Work {
+pub fn work(len: usize) -> Work {
     let optiq = |driver| Forwarder::Optiq(Settings::for_rate(driver));
     let mut cases = vec![case("optiq af_xdp", optiq("af_xdp"), len)];
     cases.extend(TESTPMDS.map(|(name, testpmd)| case(name, testpmd, len)));
@@ -34,7 +34,7 @@ pub fn work(len: usize, times_testpmd: f64) -> Work {
         title: format!("veth loop, {CIRCULATING} packets of {len} B"),
         cases,
         targets: vec![
-            against_testpmd("optiq af_xdp", RATE, times_testpmd),
+            against_testpmd("optiq af_xdp", RATE, 1.0),
             Target::new("optiq af_xdp", RATE, Bound::None).over(&["bridge"]),
         ],
         plotted: &[RATE],
@@ -56,7 +56,11 @@ pub fn on_one_core_and_two(
     let [one, two] = ["optiq 1 core", "optiq 2 cores"];
     let case = |name| {
         let settings = Settings {
-            has_second_core: name == two,
+            placement: if name == two {
+                Placement::TwoCores
+            } else {
+                Placement::OneCore
+            },
             ..Settings::for_rate(driver)
         };
         case(name, Forwarder::Optiq(settings))

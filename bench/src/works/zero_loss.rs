@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use super::TESTPMDS;
 use super::veth_loop::RATE;
-use super::{Case, Sample, TESTPMDS, Work};
+use crate::compare::{Case, Sample, Work};
 use crate::interrupt;
 use crate::rig::{Forwarder, Ports, Rig, Settings, network};
 use crate::traffic::{Limit, Load, Pace, Pattern, Place, Search, Tester};

@@ -175,7 +175,7 @@ impl Ledger {
             let mut busy_until = 0;
             for grant in column {
                 grant.tick = grant.tick.max(busy_until);
-                busy_until = grant.crossed_by(grant.cells);
+                busy_until = grant.end();
             }
         }
     }
@@ -186,7 +186,8 @@ impl Ledger {
         let mut latest = Slot(0);
         for grant in &self.grants {
             let free = &mut self.line_free_after[grant.circuit.output.index()];
-            *free = grant.release(Cells(1), &self.timing).max(*free) + grant.cells;
+            let first_cell = grant.pace(Cells(0), &self.timing).after(Cells(1));
+            *free = first_cell.release(&self.timing).max(*free) + grant.cells;
             latest = latest.max(*free);
         }
         latest <= self.base + self.timing.frame + self.timing.frame

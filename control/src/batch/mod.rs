@@ -1,12 +1,15 @@
 //! Batch scheduling: from a frame's demand to grants, whether or not the batch fits.
 
 mod ages;
+mod check;
 mod fair;
 mod ledger;
 
 use optiq_config::Release;
 
 use self::ages::Ages;
+use self::check::MatchingCheck;
+pub use self::check::SchedulerFault;
 use self::fair::{HoldLevel, OutputShares};
 use self::ledger::Ledger;
 use crate::schedulers::BatchScheduler;
@@ -30,6 +33,8 @@ pub struct Planner {
     scheduler: Box<dyn Scheduler>,
     /// A non-preemptive scheduler with the greedy's guarantee. It has no memory between frames.
     bounded: bool,
+    /// For a scheduler that is the user's own.
+    check: Option<MatchingCheck>,
     timing: Timing,
     delay: Cells,
     release: Release,
@@ -51,6 +56,7 @@ impl Planner {
         Self {
             scheduler: algorithm.build(ports),
             bounded: algorithm.bounded,
+            check: algorithm.is_own.then(|| MatchingCheck::new(ports)),
             timing: model.timing,
             delay: model.delay,
             release: model.release,
@@ -67,25 +73,25 @@ impl Planner {
     }
 
     /// Plans the crossing, during `frame`, of all that waits.
-    pub fn plan(&mut self, frame: u64, demand: &Demand) -> Plan<'_> {
+    pub fn plan(&mut self, frame: u64, demand: &Demand) -> Result<Plan<'_>, SchedulerFault> {
         let patience = LEAST_PATIENCE.max(demand.ports() as u64);
         let starving = self.ages.enter(frame, demand) > patience && !self.bounded;
         let drafted = !starving && self.outputs_might_cope(demand);
-        if drafted && self.try_whole(frame, demand) {
+        if drafted && self.try_whole(frame, demand)? {
             std::mem::swap(&mut self.schedule, &mut self.draft);
         } else {
-            self.ration(frame, demand, drafted, starving);
+            self.ration(frame, demand, drafted, starving)?;
         }
         let in_time = self.ledger.outputs_finish_in_time();
         self.ledger.commit();
         let served = self
             .ages
             .leave(frame, demand, |circuit| self.ledger.unserved(circuit));
-        Plan {
+        Ok(Plan {
             schedule: &self.schedule,
             grants: self.ledger.grants(),
             fits: served && in_time,
-        }
+        })
     }
 
     fn outputs_might_cope(&mut self, demand: &Demand) -> bool {
@@ -94,28 +100,36 @@ impl Planner {
         self.shares.heaviest_output(demand.entries()).0 <= frames * self.timing.frame.0
     }
 
-    fn run_scheduler(&mut self) {
+    fn run_scheduler(&mut self, frame: u64) -> Result<(), SchedulerFault> {
         self.draft.clear();
         let constraints = Constraints::new(self.delay).within(self.timing.room);
         self.scheduler
             .schedule(&self.wanted, constraints, &mut self.draft);
+        let checked = (self.check.as_mut()).map_or(Ok(()), |check| check.check(&self.draft));
+        checked.map_err(|cause| SchedulerFault { frame, cause })
     }
 
     /// The paper's case: the scheduler's own schedule, unchanged.
-    fn try_whole(&mut self, frame: u64, demand: &Demand) -> bool {
+    fn try_whole(&mut self, frame: u64, demand: &Demand) -> Result<bool, SchedulerFault> {
         self.ledger
             .open(frame, demand, Cells(u64::MAX), &mut self.wanted);
-        self.run_scheduler();
+        self.run_scheduler(frame)?;
         if self.draft.length(self.delay) > self.timing.room {
-            return false;
+            return Ok(false);
         }
         self.ledger
             .grant(&self.draft, demand, self.wanted.entries());
-        self.ledger.outputs_finish_in_time()
+        Ok(self.ledger.outputs_finish_in_time())
     }
 
     /// Overload: each output takes at most T cells, and the holds are capped to fill the frame.
-    fn ration(&mut self, frame: u64, demand: &Demand, drafted: bool, starving: bool) {
+    fn ration(
+        &mut self,
+        frame: u64,
+        demand: &Demand,
+        drafted: bool,
+        starving: bool,
+    ) -> Result<(), SchedulerFault> {
         self.ledger
             .open(frame, demand, self.timing.frame, &mut self.wanted);
         self.chosen.clear();
@@ -124,7 +138,7 @@ impl Planner {
             .edit(|entries| self.shares.cap(entries, self.ledger.output_room()));
         // A scheduler with a memory, such as the rotor, must run only once a frame.
         if !starving && (self.bounded || !drafted) {
-            self.run_scheduler();
+            self.run_scheduler(frame)?;
         }
         // Serving every queue is given up when the fabric would be mostly dark for scraps of packets.
         let least_hold = self.delay.min(self.timing.full_packet).max(Cells(1));
@@ -154,6 +168,7 @@ impl Planner {
             held.for_each(&mut push);
         }
         self.ledger.grant(&self.schedule, demand, allowed);
+        Ok(())
     }
 
     /// A hold that is worth its dark time, when not every queue can be served.

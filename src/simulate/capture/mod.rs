@@ -10,7 +10,6 @@ use std::path::PathBuf;
 use anyhow::Context;
 use optiq_config::{Config, Driver};
 use optiq_control::PortId;
-use optiq_dataplane::Packet;
 use optiq_files::capture::Reader;
 use optiq_files::trace::{Order, Row, Sorted, Sorter};
 
@@ -109,10 +108,10 @@ impl Captures {
         self.origin_ns
     }
 
-    /// Gives `take` each packet's id, time, input and content, for as long as it says true.
+    /// Gives `take` each packet's id, time, input, content and length, for as long as it says true.
     pub fn replay(
         &self,
-        mut take: impl FnMut(u64, u64, PortId, Packet) -> bool,
+        mut take: impl FnMut(u64, u64, PortId, &[u8], u32) -> bool,
     ) -> anyhow::Result<()> {
         let mut replay = || {
             let mut rows = self.index.rows()?;
@@ -122,8 +121,13 @@ impl Captures {
                 bytes.resize(usize::from_ne_bytes(length), 0);
                 self.content
                     .read_exact_at(&mut bytes, row.id + length.len() as u64)?;
-                let packet = Packet::from_bytes(&bytes, row.bytes);
-                if !take(id, row.received_ns - self.origin_ns, row.input, packet) {
+                if !take(
+                    id,
+                    row.received_ns - self.origin_ns,
+                    row.input,
+                    &bytes,
+                    row.bytes,
+                ) {
                     break;
                 }
                 id += 1;

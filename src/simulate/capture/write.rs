@@ -5,7 +5,6 @@ use std::io::BufWriter;
 use std::time::Duration;
 
 use anyhow::Context;
-use optiq_dataplane::Packet;
 use optiq_files::trace::MAX_PACKET_BYTES;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use pcap_file::{DataLink, Endianness};
@@ -35,10 +34,10 @@ impl CaptureWriter {
         })
     }
 
-    pub fn write(&mut self, departure_ns: u64, packet: &Packet) -> anyhow::Result<()> {
+    pub fn write(&mut self, departure_ns: u64, content: &[u8], bytes: u32) -> anyhow::Result<()> {
         let time = self.origin + Duration::from_nanos(departure_ns);
         let mut write = || {
-            let record = PcapPacket::new(time, packet.wire_len(), packet.head())?;
+            let record = PcapPacket::new(time, bytes, content)?;
             anyhow::Ok(self.writer.write_packet(&record)?)
         };
         write()

@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use optiq_config::Config;
 use optiq_control::{Model, PortId};
-use optiq_dataplane::packet::offload::{Join, Split, Unfinished, VnetHeader};
-use optiq_dataplane::{Observer, Packet, Record, Simulation};
+use optiq_model::{Observer, Record, Simulation};
+use optiq_ports::offload::{Join, Split, Unfinished, VnetHeader};
 
 static SWITCH: LazyLock<(Config, Model)> = LazyLock::new(|| {
     let text = "[fabric]\nports = 3\necn_threshold = 0\n[runtime]\nbuffers = 16\nmac_table = 16\n\
@@ -19,17 +19,9 @@ struct Unchanged<'a>(&'a [u8]);
 
 impl Observer for Unchanged<'_> {
     /// An ECN mark changes one byte and a checksum, and nothing else changes any.
-    fn output(&mut self, _: &Record, packet: &Packet) {
-        assert_eq!(packet.head().len(), self.0.len());
-        assert!(
-            packet
-                .head()
-                .iter()
-                .zip(self.0)
-                .filter(|(a, b)| a != b)
-                .count()
-                <= 3
-        );
+    fn output(&mut self, _: &Record, packet: &[u8]) {
+        assert_eq!(packet.len(), self.0.len());
+        assert!(packet.iter().zip(self.0).filter(|(a, b)| a != b).count() <= 3);
     }
 }
 
@@ -37,14 +29,9 @@ impl Observer for Unchanged<'_> {
 pub fn packet(bytes: &[u8]) -> bool {
     let mut simulation = Simulation::new(&SWITCH.0, &SWITCH.1, Unchanged(bytes));
     for id in 0..2 {
-        simulation.offer_packet(
-            id,
-            0,
-            PortId(0),
-            Packet::from_bytes(bytes, bytes.len() as u32),
-        );
+        simulation.offer_packet(id, 0, PortId(0), bytes, bytes.len() as u32);
     }
-    let counts = simulation.finish().0;
+    let counts = simulation.finish().expect("the greedy is valid").0;
     assert_eq!(counts.queued, 0);
     counts.sent > 0
 }

@@ -6,9 +6,9 @@ use optiq_config::units::{parse_amount, parse_count, parse_duration, parse_rate,
 use optiq_config::{Config, text};
 use optiq_control::schedulers::Greedy;
 use optiq_control::{Cells, Constraints, Model, PortId, Schedule, Scheduler, lower_bound};
-use optiq_dataplane::{Change, Simulation, Sizing};
 use optiq_files::matrix;
 use optiq_files::trace::{Limits, Trace};
+use optiq_model::{Change, Parts, Simulation, Sizing, Verdict};
 
 use crate::change;
 use crate::protocol::Request;
@@ -50,7 +50,7 @@ pub fn config(bytes: &[u8]) -> bool {
     let _ = (
         config.check_live(),
         model.caveats(),
-        Sizing::live(&config, &model).queue_bytes(model.ports),
+        Parts::bytes(&Sizing::live(&config, &model), model.ports),
     );
     let written = Config::json_to_toml(&config.to_json()).expect("settings can be written");
     assert_eq!(
@@ -65,9 +65,15 @@ pub fn config(bytes: &[u8]) -> bool {
     if is_small && config.fabric.fixed_schedule.is_none() {
         let mut simulation = Simulation::new(&config, &model, ());
         for port in 0..model.ports as u16 {
-            simulation.offer(port.into(), 0, PortId(port), &[PortId(0)], 200);
+            simulation.offer(
+                port.into(),
+                0,
+                PortId(port),
+                Verdict::Forward(PortId(0)),
+                200,
+            );
         }
-        let counts = simulation.finish().0;
+        let counts = simulation.finish().expect("our schedulers are valid").0;
         assert_eq!(counts.sent + counts.dropped.total(), model.ports as u64);
     }
     true

@@ -1,0 +1,235 @@
+//! Control: gathers each frame's demand, and turns it into grants.
+
+mod fixed;
+mod outbox;
+mod settings;
+
+use optiq_control::{Circuit, DemandWriter, Model, SchedulerFault, Timing};
+
+pub(crate) use self::outbox::Outbox;
+pub use self::settings::{Change, Mailbox};
+use self::settings::{Fabric, Settings};
+use crate::descriptor::PacketMemory;
+use crate::handover::{Arrival, LinkToInput, Opening};
+use crate::observer::{FrameView, Observer};
+use crate::voq::Row;
+
+pub struct Control {
+    pub mailbox: Option<Mailbox>,
+    timing: Timing,
+    settings: Settings,
+    inputs: Vec<LinkToInput>,
+    outbox: Outbox,
+    /// The frame that the inputs are gathering.
+    frame: u64,
+    /// The inputs below this have closed it.
+    closed: usize,
+    /// The first frame for which any of those could have a packet.
+    next_frame: u64,
+    /// Whether cells wait that a later frame will carry.
+    has_backlog: bool,
+    demand: DemandWriter,
+    fault: Option<SchedulerFault>,
+}
+
+impl Control {
+    pub(crate) fn new(model: &Model, inputs: Vec<LinkToInput>, outbox: Outbox) -> Self {
+        let mut control = Self {
+            mailbox: None,
+            timing: model.timing,
+            settings: Settings::new(model),
+            inputs,
+            outbox,
+            frame: 0,
+            closed: 0,
+            next_frame: 0,
+            has_backlog: false,
+            demand: DemandWriter::new(model.ports),
+            fault: None,
+        };
+        control.open(0, None);
+        control
+    }
+
+    /// When the open frame ends.
+    pub fn frame_end_ns(&self) -> u64 {
+        self.timing.nanos(self.timing.frame_start(self.frame + 1))
+    }
+
+    /// What was wrong with a schedule of the user's own scheduler. Control goes no further then.
+    #[inline]
+    pub fn fault(&self) -> Option<&SchedulerFault> {
+        self.fault.as_ref()
+    }
+
+    /// Whether it has work that needs the other workers awake.
+    pub fn has_work(&self) -> bool {
+        let is_fabric_busy = match &self.settings.fabric {
+            Fabric::Batches(_) => {
+                let mut closed = self.outbox.rows[..self.closed].iter().flatten();
+                self.has_backlog || closed.any(|row| row.is_backlogged())
+            }
+            Fabric::Fixed(fixed) => {
+                fixed.fabric.has_work()
+                    || self.inputs.iter().any(|input| !input.arrivals.is_empty())
+            }
+        };
+        let has_mail = (self.mailbox.as_ref()).is_some_and(|mailbox| !mailbox.requests.is_empty());
+        is_fabric_busy || self.outbox.has_granted || self.outbox.is_blocked() || has_mail
+    }
+
+    /// Does what the inputs' progress allows, and says whether that was anything.
+    #[inline]
+    pub fn step(&mut self, context: &mut (impl Observer + PacketMemory)) -> bool {
+        if self.outbox.is_blocked() {
+            return self.outbox.retry();
+        }
+        self.take_closings();
+        let mut is_over = self.closed == self.inputs.len() && self.fault.is_none();
+        let mut has_moved = false;
+        if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
+            let stepped = fixed.run(&mut self.inputs, &mut self.outbox, context);
+            (has_moved, is_over) = (stepped.has_moved, is_over && stepped.is_complete);
+        }
+        if is_over {
+            self.end_frame(context);
+        }
+        has_moved || is_over
+    }
+
+    #[inline]
+    fn take_closings(&mut self) {
+        while let Some(input) = self.inputs.get_mut(self.closed)
+            && let Ok(closing) = input.closings.pop()
+        {
+            if closing.row.is_some() {
+                self.outbox.rows[self.closed] = closing.row;
+            }
+            self.next_frame = self.next_frame.min(closing.next_frame);
+            self.closed += 1;
+        }
+    }
+
+    #[inline(never)]
+    fn end_frame(&mut self, observer: &mut impl Observer) {
+        self.demand.clear();
+        self.outbox
+            .rows()
+            .for_each(|row| row.write_demand(&mut self.demand));
+        if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
+            self.outbox.rows().for_each(|row| row.end_frame(self.frame));
+            if self.outbox.has_granted || fixed.fabric.has_work() {
+                self.outbox.counters.busy_frames.add(1);
+                fixed.show(self.frame, self.demand.demand(), observer);
+            }
+        }
+        self.outbox.has_granted = false;
+
+        let mut change =
+            (self.mailbox.as_ref()).and_then(|mailbox| mailbox.requests.try_recv().ok());
+        if let Some(change) = &mut change {
+            self.apply(change);
+        }
+        self.has_backlog = match &self.settings.fabric {
+            Fabric::Fixed(fixed) => fixed.fabric.has_work(),
+            Fabric::Batches(_) => match self.plan_batch(observer) {
+                Ok(has_backlog) => has_backlog,
+                Err(fault) => return self.fault = Some(fault),
+            },
+        };
+        // Frames in which nothing waits and nothing comes are skipped.
+        let frame = if self.has_backlog {
+            self.frame + 1
+        } else {
+            self.next_frame
+        };
+        self.open(frame, change.as_ref());
+        if let (Some(change), Some(mailbox)) = (change, &self.mailbox) {
+            // If the sender is no longer waiting, the old settings are freed here.
+            let _ = mailbox.applied.try_send(Change { frame, ..change });
+        }
+    }
+
+    /// Swaps the settings. The VOQs stay as they are, so no packet is lost.
+    fn apply(&mut self, change: &mut Change) {
+        std::mem::swap(&mut self.settings, &mut change.settings);
+        self.outbox
+            .rows()
+            .for_each(|row| row.limits = self.settings.limits);
+        if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
+            fixed.take_over(self.frame + 1, self.demand.demand());
+        }
+    }
+
+    /// Schedules the batch for the next frame, and says whether some of it is left over.
+    fn plan_batch(&mut self, observer: &mut impl Observer) -> Result<bool, SchedulerFault> {
+        let (demand, frame) = (self.demand.demand(), self.frame + 1);
+        let (Fabric::Batches(planner), [_, ..]) = (&mut self.settings.fabric, demand.entries())
+        else {
+            return Ok(false);
+        };
+        let plan = planner.plan(frame, demand)?;
+        plan.grants.iter().for_each(|grant| self.outbox.post(grant));
+        let counters = &self.outbox.counters;
+        counters.busy_frames.add(1);
+        counters.overloaded_frames.add((!plan.fits).into());
+        counters
+            .configurations
+            .add(plan.schedule.configurations().len() as u64);
+        observer.frame(&FrameView {
+            frame,
+            demand,
+            schedule: plan.schedule,
+            delay: self.settings.delay,
+            overloaded: !plan.fits,
+        });
+        self.outbox.rows().for_each(|row| row.end_frame(frame));
+        Ok(!plan.fits && self.outbox.rows().any(|row| row.is_backlogged()))
+    }
+
+    fn open(&mut self, frame: u64, change: Option<&Change>) {
+        (self.frame, self.closed, self.next_frame) = (frame, 0, u64::MAX);
+        if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
+            fixed.begin_frame(frame);
+            self.outbox.rows().for_each(|row| row.begin_frame(frame));
+        }
+        let has_batches = matches!(self.settings.fabric, Fabric::Batches(_));
+        for (input, row) in self.inputs.iter_mut().zip(&mut self.outbox.rows) {
+            let opening = Opening {
+                frame,
+                row: row.take_if(|_| has_batches),
+                routes: change.map(Change::routes),
+                slack_ns: self.settings.slack_ns,
+            };
+            let is_taken = input.openings.push(opening).is_ok();
+            assert!(
+                is_taken,
+                "an input takes each opening before it closes the frame"
+            );
+        }
+    }
+
+    /// Whether the fabric would ever serve this VOQ.
+    pub(crate) fn reaches(&self, circuit: Circuit) -> bool {
+        match &self.settings.fabric {
+            Fabric::Batches(_) => true,
+            Fabric::Fixed(fixed) => fixed.fabric.reaches(circuit),
+        }
+    }
+
+    /// Posts runs that had found no room, and says whether there were any.
+    pub(crate) fn post_overflow(&mut self) -> bool {
+        self.outbox.retry()
+    }
+
+    /// Once the switch has stopped: an input's row unless the input has it, and its arrivals.
+    pub(crate) fn abandon(
+        &mut self,
+        input: usize,
+    ) -> (Option<Box<Row>>, impl Iterator<Item = Arrival>) {
+        let link = &mut self.inputs[input];
+        let closed = link.closings.pop().ok().and_then(|closing| closing.row);
+        let row = self.outbox.rows[input].take().or(closed);
+        (row, std::iter::from_fn(|| link.arrivals.pop().ok()))
+    }
+}

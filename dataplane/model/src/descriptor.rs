@@ -1,0 +1,75 @@
+//! What the model knows of a packet.
+
+use optiq_control::{PortId, Slot};
+
+use crate::classifier::Verdict;
+use crate::drops::DropReason;
+use crate::observer::{Observer, Record};
+use crate::stats::DropCounters;
+
+/// Stands for a packet's bytes. The model gives it back exactly once for each copy of the packet:
+/// when that leaves, or through [`PacketMemory::free`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Handle(pub u64);
+
+/// The owner of the bytes that handles stand for.
+pub trait PacketMemory {
+    /// Sets the packet's ECN field to "congestion experienced" if it can, and says whether it did.
+    fn mark(&mut self, handle: Handle) -> bool;
+
+    /// One copy of the packet was dropped.
+    fn free(&mut self, handle: Handle);
+}
+
+/// A packet as it comes to its input.
+#[derive(Clone, Copy, Debug)]
+pub struct Received<'a> {
+    pub handle: Handle,
+    pub id: u64,
+    pub received_ns: u64,
+    pub bytes: u32,
+    pub verdict: Verdict<'a>,
+}
+
+/// A packet that has its slots on the input line.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Descriptor {
+    pub handle: Handle,
+    pub id: u64,
+    pub received_ns: u64,
+    pub arrival: Slot,
+    pub bytes: u32,
+    pub cells: u32,
+}
+
+impl Descriptor {
+    /// Its row in the packet log, up to its arrival.
+    #[inline]
+    pub fn record(&self, input: PortId, output: PortId) -> Record {
+        Record {
+            id: self.id,
+            received_ns: self.received_ns,
+            input,
+            output,
+            bytes: self.bytes,
+            arrival: self.arrival,
+            ..Record::default()
+        }
+    }
+}
+
+/// Counts, logs and frees one copy of a packet that is still inside the model.
+#[cold]
+pub(crate) fn discard(
+    (record, handle): (Record, Handle),
+    reason: DropReason,
+    counters: &DropCounters,
+    context: &mut (impl Observer + PacketMemory),
+) {
+    counters.add(reason, 1);
+    context.packet(&Record {
+        dropped: Some(reason),
+        ..record
+    });
+    context.free(handle);
+}

@@ -1,0 +1,160 @@
+//! How many packets the switch has room for.
+
+use std::collections::VecDeque;
+
+use optiq_config::Config;
+use optiq_control::{Cells, Model};
+
+/// The most packets that a worker takes from a port, or gives it, at once.
+pub const BURST: usize = 64;
+
+/// A VOQ may hold this many times the buffers that are still free. One that is stuck or overloaded
+/// thus leaves a fifth of its input's buffers to the others.
+pub(crate) const SHARE_OF_FREE: u32 = 4;
+
+/// A host's burst waits for its line, much as in a NIC's transmit queue.
+const LIVE_LINE_QUEUE: usize = 4096;
+/// Offline a waiting packet takes no buffer, so a trace may offer far more at once.
+const OFFLINE_LINE_QUEUE: usize = 1 << 20;
+/// Room in the line queue for packets that wait only because control is behind.
+const LINE_SLACK: usize = 1024;
+/// Buffers for overloaded VOQs, beyond what admissible traffic needs.
+const BACKLOG_BUFFERS: u64 = 8192;
+/// Shared out among the outputs' rings, all of which pass through the cache as they go round.
+const RUNS: usize = 1 << 15;
+/// Offline the outputs empty their rings after each of control's steps.
+const OFFLINE_RUNS: usize = 256;
+/// Limits on the default, for one input and for the switch. A live buffer is 2 KiB.
+const LIVE_INPUT_BUFFERS: u64 = 96 << 10;
+const LIVE_TOTAL_BUFFERS: u64 = 512 << 10;
+const OFFLINE_TOTAL_BUFFERS: u64 = 1 << 24;
+/// Long chunks make long runs quick, but every VOQ has one. So a row shares out this many places.
+const CHUNK_PLACES_A_ROW: usize = 512;
+const CHUNK_LENS: (usize, usize) = (2, 64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sizing {
+    /// The packets that one input holds, from their arrival to the end of their `flight`.
+    pub buffers: usize,
+    /// The packets that may wait for an input line beyond the current frame.
+    pub line_queue: usize,
+    /// Whether packets have ids apart from their handles.
+    pub keeps_ids: bool,
+    /// The slots for which a packet keeps its buffer, from the start of the frame in which it crosses.
+    pub(crate) flight: Cells,
+    /// The most that an input has in flight, counted by VOQ and frame.
+    pub(crate) flights: usize,
+    /// The chunks of descriptors in an input's store, and the descriptors in each.
+    pub(crate) chunks: usize,
+    pub(crate) chunk_len: usize,
+    /// The length of an output's ring.
+    pub(crate) runs: usize,
+    /// Whether all memory is taken and touched at start.
+    pub(crate) is_resident: bool,
+}
+
+/// The buffers with which one VOQ may hold so many packets.
+fn with_reserve(packets: u64) -> u64 {
+    packets + packets.div_ceil(SHARE_OF_FREE.into())
+}
+
+/// A packet crosses in one frame, leaves by the end of the next, and then travels the fibre.
+fn flight(model: &Model) -> Cells {
+    let timing = &model.timing;
+    Cells(2 * timing.frame.0 + timing.slot_at_or_after(timing.propagation_ns).0)
+}
+
+/// The slots from the start of a batch until its buffers are free.
+fn slots_held(model: &Model) -> u64 {
+    model.timing.frame.0 + flight(model).0
+}
+
+impl Sizing {
+    pub fn live(config: &Config, model: &Model) -> Self {
+        let wanted =
+            with_reserve(slots_held(model) + model.limits.drop_above.0.min(BACKLOG_BUFFERS));
+        let default = wanted
+            .min(LIVE_INPUT_BUFFERS)
+            .min(LIVE_TOTAL_BUFFERS / model.ports as u64);
+        let buffers = config.runtime.buffers.unwrap_or(default as usize);
+        // A run stays until its packets leave, so a long fibre holds many.
+        let on_fibre = if model.timing.propagation_ns > 0 {
+            2 * buffers
+        } else {
+            0
+        };
+        Self {
+            line_queue: config.fabric.line_queue.unwrap_or(LIVE_LINE_QUEUE),
+            runs: (RUNS / model.ports).min(RUNS / 4) + on_fibre,
+            is_resident: true,
+            ..Self::with_buffers(model, buffers, flight(model))
+        }
+    }
+
+    /// Unless the user sets `buffers`, they are only a guard on memory, and are free once granted.
+    pub fn offline(config: &Config, model: &Model) -> Self {
+        let ports = model.ports as u64;
+        let backlog = model.limits.drop_above.0.min(OFFLINE_TOTAL_BUFFERS) * ports;
+        let most = (OFFLINE_TOTAL_BUFFERS / ports).max(with_reserve(2 * model.timing.frame.0));
+        let guard = with_reserve(backlog + model.timing.room.0)
+            .min(most)
+            .min(OFFLINE_TOTAL_BUFFERS);
+        let (buffers, flight) = match config.runtime.buffers {
+            Some(buffers) => (buffers, flight(model)),
+            None => (guard as usize, Cells(0)),
+        };
+        Self {
+            line_queue: config.fabric.line_queue.unwrap_or(OFFLINE_LINE_QUEUE),
+            ..Self::with_buffers(model, buffers, flight)
+        }
+    }
+
+    fn with_buffers(model: &Model, buffers: usize, flight: Cells) -> Self {
+        let share = CHUNK_PLACES_A_ROW / model.ports.next_power_of_two();
+        let chunk_len = share.clamp(CHUNK_LENS.0, CHUNK_LENS.1);
+        // A part of a frame at each end, and one more when the scheduler changes.
+        let frames_in_flight = (flight.0 / model.timing.frame.0) as usize + 3;
+        Self {
+            buffers,
+            line_queue: 0,
+            keeps_ids: false,
+            flight,
+            flights: buffers.min(model.ports * frames_in_flight),
+            // Each VOQ may have a chunk partly used at either end, and one must be spare.
+            chunks: buffers.div_ceil(chunk_len) + 2 * model.ports + 1,
+            chunk_len,
+            runs: OFFLINE_RUNS,
+            is_resident: false,
+        }
+    }
+
+    /// The buffers that an input needs so that no admissible packet, however small, is dropped.
+    pub fn admissible_buffers(model: &Model) -> u64 {
+        with_reserve(slots_held(model))
+    }
+
+    /// An empty queue that holds at most so many values.
+    pub(crate) fn queue<T>(&self, capacity: usize) -> VecDeque<T> {
+        resident_queue(if self.is_resident { capacity } else { 0 })
+    }
+
+    pub(crate) fn places(&self) -> usize {
+        self.chunks * self.chunk_len
+    }
+
+    pub(crate) fn line_capacity(&self) -> usize {
+        self.line_queue + LINE_SLACK
+    }
+
+    /// The most packets of one input that the workers hold at once.
+    pub fn packets_held(&self) -> usize {
+        self.buffers + self.line_capacity() + 2 * BURST
+    }
+}
+
+/// An empty queue with room for so many values, whose pages have been touched.
+pub(crate) fn resident_queue<T>(capacity: usize) -> VecDeque<T> {
+    let mut values = Vec::with_capacity(capacity);
+    (values.spare_capacity_mut()).fill_with(std::mem::MaybeUninit::zeroed);
+    std::hint::black_box(values).into()
+}

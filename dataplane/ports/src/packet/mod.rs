@@ -1,0 +1,20 @@
+//! The packet handle, and the memory behind it.
+
+mod buffer;
+mod handle;
+#[cfg(all(test, loom))]
+mod interleavings;
+pub(crate) mod mapping;
+#[cfg(feature = "dpdk")]
+pub(crate) mod mbuf;
+mod pool;
+mod prefetch;
+mod recycler;
+#[cfg(all(test, not(loom)))]
+mod tests;
+
+pub(crate) use buffer::{BUFFER_BYTES, BUFFER_CAPACITY, Chain, Fresh};
+pub use handle::Packet;
+pub(crate) use pool::BUFFER_COST;
+pub use pool::{Allocator, Pool};
+pub use recycler::Recycler;
