@@ -11,10 +11,9 @@ const SKIPPED: [&str; 1] = ["dataplane"];
 /// Crates whose modules are checked inside folders too, and not only at the top level. `""` is `optiq`.
 const CHECKED_THROUGHOUT: [&str; 1] = [""];
 /// Imports that close a circle and are yet to be removed: the crate, the importer and the imported.
-const TOLERATED: [(&str, &str, &str); 5] = [
+const TOLERATED: [(&str, &str, &str); 4] = [
     ("", "simulate::workload", "simulate::traffic"),
     ("bench", "works", "compare"),
-    ("config", "settings", "read"),
     ("control", "divisor", "timing"),
     ("control", "fixed", "model"),
 ];

@@ -5,10 +5,10 @@ use clap::ValueEnum;
 use optiq_config::text::quote;
 
 use super::{Error, Settings, Summary};
-use optiq_files::matrix;
 use crate::simulate::job::{Job, PatternSource, Source, WorkloadSource};
 use crate::simulate::packets;
 use crate::simulate::workload::{self, Length, Load, Shape, Sizes, parse_length_of_time};
+use optiq_files::matrix;
 
 /// One run of a switch in virtual time, as by `optiq simulate`.
 ///

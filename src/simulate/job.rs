@@ -15,8 +15,8 @@ use super::sweep::{Dimension, Shard, Sweep};
 use super::traffic::Traffic;
 use super::workload::{Length, Load, Pattern, Shape, Sizes, Weights, Workload};
 use crate::failure::bad_input;
-use optiq_files::matrix;
 use crate::results::{Files, Summary};
+use optiq_files::matrix;
 
 pub struct Job<'a> {
     pub config: &'a Config,
