@@ -8,13 +8,6 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// Crates whose modules are checked inside folders too, and not only at the top level. `""` is `optiq`.
 const CHECKED_THROUGHOUT: [&str; 1] = [""];
-/// Imports that close a circle and are yet to be removed: the crate, the importer and the imported.
-const TOLERATED: [(&str, &str, &str); 4] = [
-    ("", "simulate::workload", "simulate::traffic"),
-    ("config", "settings", "read"),
-    ("control", "divisor", "timing"),
-    ("control", "fixed", "model"),
-];
 
 /// The names from a crate's root to a module or an item.
 type ItemPath = Vec<String>;
@@ -203,11 +196,7 @@ fn no_modules_import_each_other_in_a_circle() {
         let (mut code, source) = (Crate::default(), folder.join("src"));
         code.read_folder(&root.join(&source), &[]);
         let throughout = CHECKED_THROUGHOUT.iter().any(|it| folder == Path::new(it));
-        let mut graph = code.graph(throughout);
-        for (_, user, used) in TOLERATED.iter().filter(|it| folder == Path::new(it.0)) {
-            let path = |text: &str| Vec::from_iter(text.split("::").map(str::to_owned));
-            graph.entry(path(user)).or_default().remove(&path(used));
-        }
+        let graph = code.graph(throughout);
         let place = |circle| format!("{}: {circle}", source.display());
         found.extend(circles(&graph).into_iter().map(place));
     }
