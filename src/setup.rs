@@ -56,17 +56,25 @@ impl Setup {
     /// The resident memory of a switch without a packet log.
     pub fn memory_bytes(&self) -> u64 {
         ports::memory_needed(&self.specs)
-            + ports::dpdk_needs(&self.specs, &self.port_options()).map_or(0, |dpdk| dpdk.bytes)
+            + self.dpdk_needs().resident_bytes
             + Parts::bytes(&self.sizing, self.model.ports)
             + THREAD_BYTES * self.layout.threads.len() as u64
             + PROGRAM_BYTES
     }
 
-    /// The part of [`Self::memory_bytes`] that must be in hugepages.
+    /// The part of [`Self::memory_bytes`] that will be in hugepages.
     pub fn hugepage_bytes(&self) -> u64 {
-        let dpdk = ports::dpdk_needs(&self.specs, &self.port_options()).ok();
-        dpdk.filter(|dpdk| dpdk.hugepages)
-            .map_or(0, |dpdk| dpdk.bytes)
+        let dpdk = self.dpdk_needs();
+        if dpdk.gets_hugepages {
+            dpdk.resident_bytes
+        } else {
+            0
+        }
+    }
+
+    /// Nothing, if the DPDK ports cannot be opened at all.
+    fn dpdk_needs(&self) -> ports::DpdkNeeds {
+        ports::dpdk_needs(&self.specs, &self.port_options()).unwrap_or_default()
     }
 
     /// Where the model's guarantees do not hold, or the switch cannot keep them.

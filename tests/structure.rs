@@ -6,9 +6,6 @@ use std::path::{Path, PathBuf};
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
-/// Crates whose modules are checked inside folders too, and not only at the top level. `""` is `optiq`.
-const CHECKED_THROUGHOUT: [&str; 1] = [""];
-
 /// The names from a crate's root to a module or an item.
 type ItemPath = Vec<String>;
 /// For each module, the others in its folder that it uses.
@@ -86,12 +83,12 @@ impl Crate {
         }
     }
 
-    fn graph(&self, throughout: bool) -> Graph {
+    fn graph(&self) -> Graph {
         let mut graph = Graph::new();
         for (user, paths) in &self.modules {
             for used in paths.iter().map(|path| self.home(path)) {
                 let parting = user.iter().zip(&used).position(|(a, b)| a != b);
-                if let Some(depth) = parting.filter(|&depth| throughout || depth == 0) {
+                if let Some(depth) = parting {
                     let edges = graph.entry(user[..=depth].to_vec()).or_default();
                     edges.insert(used[..=depth].to_vec());
                 }
@@ -195,8 +192,7 @@ fn no_modules_import_each_other_in_a_circle() {
     for folder in crates(root) {
         let (mut code, source) = (Crate::default(), folder.join("src"));
         code.read_folder(&root.join(&source), &[]);
-        let throughout = CHECKED_THROUGHOUT.iter().any(|it| folder == Path::new(it));
-        let graph = code.graph(throughout);
+        let graph = code.graph();
         let place = |circle| format!("{}: {circle}", source.display());
         found.extend(circles(&graph).into_iter().map(place));
     }
@@ -209,7 +205,7 @@ fn a_circle_is_found_however_it_is_written() {
         let mut code = Crate::default();
         let text = format!("pub use a::A as Alias; mod a {{ use crate::b::B; }} mod b {{ {b} }}");
         code.read_code(text.parse().unwrap(), &Vec::new());
-        circles(&code.graph(true))
+        circles(&code.graph())
     };
     for b in [
         "use crate::a::A;",

@@ -1,6 +1,6 @@
 //! What the fabric tells an output.
 
-use crate::{Cells, Circuit, Slot, Timing};
+use crate::{Cells, Circuit, Slot, Tick, Timing};
 
 /// The way by which cells cross.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub struct Grant {
     /// The slot boundary from which `tick` counts.
     pub base: Slot,
     /// When a circuit starts on the cells, or when the packet switch has delivered them all.
-    pub tick: u64,
+    pub tick: Tick,
     /// Whether the cells wait at the output for the end of the frame that starts at `base`.
     pub phased: bool,
 }
@@ -27,9 +27,9 @@ pub struct Grant {
 impl Grant {
     /// The tick by which all its cells are across.
     #[inline]
-    pub fn end(&self) -> u64 {
+    pub fn end(&self) -> Tick {
         match self.path {
-            Path::Circuit => self.tick + self.cells.0,
+            Path::Circuit => self.tick + self.cells,
             Path::PacketSwitch => self.tick,
         }
     }
@@ -42,7 +42,7 @@ impl Grant {
             (false, Path::PacketSwitch) => Pace::AllAt(self.base + timing.slots_for(self.tick)),
             (false, Path::Circuit) => Pace::CellByCell {
                 base: self.base,
-                tick: self.tick.wrapping_sub(across.0),
+                tick: Tick(self.tick.0.wrapping_sub(across.0)),
             },
         }
     }
@@ -56,7 +56,7 @@ pub enum Pace {
     /// below zero, and wraps.
     CellByCell {
         base: Slot,
-        tick: u64,
+        tick: Tick,
     },
 }
 
@@ -74,7 +74,7 @@ impl Pace {
             Self::AllAt(_) => self,
             Self::CellByCell { base, tick } => Self::CellByCell {
                 base,
-                tick: tick.wrapping_add(cells.0),
+                tick: tick + cells,
             },
         }
     }

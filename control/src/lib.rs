@@ -5,26 +5,29 @@
 
 mod batch;
 mod bound;
+mod cycle;
 mod demand;
-mod divisor;
 mod fixed;
 mod grant;
 mod matrix;
 mod model;
 mod packet_path;
+mod scale;
 mod schedule;
+
 pub mod schedulers;
 mod timing;
 mod units;
 
 pub use batch::{Plan, Planner, SchedulerFault};
 pub use bound::lower_bound;
+pub use cycle::Cycle;
 pub use demand::DemandWriter;
 pub use demand::{Demand, DemandError, Entry};
-pub use fixed::{Cycle, FixedFabric};
+pub use fixed::FixedFabric;
 pub use grant::{Grant, Pace, Path};
 pub use model::{Model, PacketSwitch, Scheduling, VoqLimits};
 pub use schedule::{Circuit, Configuration, Schedule};
 pub use schedulers::{Constraints, Scheduler};
 pub use timing::Timing;
-pub use units::{Cells, PortId, Slot};
+pub use units::{Cells, PortId, Slot, Slots, Tick};

@@ -4,10 +4,10 @@ use optiq_config::text::{nearest, quote};
 use optiq_config::units::{Picos, Ratio};
 use optiq_config::{Config, ConfigError, FIXED, Release};
 
-use crate::fixed::Cycle;
+use crate::cycle::Cycle;
+use crate::scale::scale_up;
 use crate::schedulers::{self, ALGORITHMS, Algorithm, BatchScheduler};
-use crate::timing::scale_up;
-use crate::{Cells, Timing};
+use crate::{Cells, Slots, Tick, Timing};
 
 const MAX_FRAME_SLOTS: u64 = 1 << 32;
 /// By default a VOQ holds this many frames or bytes, whichever is more. One frame would do for
@@ -127,14 +127,14 @@ impl Model {
                 self.timing.speedup
             ));
         }
-        if self.delay + self.timing.full_packet > self.timing.frame {
+        if self.delay + self.timing.full_packet > self.timing.frame.cells() {
             caveats.push(format!(
                 "no batch with a full-size packet is admissible, because C ({}) and its {} cells are \
                  more than T ({}); the 3T guarantee needs a longer frame",
                 self.delay, self.timing.full_packet, self.timing.frame
             ));
         }
-        if self.limits.drop_above + self.delay < self.timing.frame {
+        if self.limits.drop_above + self.delay < self.timing.frame.cells() {
             caveats.push(format!(
                 "voq_limit is {} cells, so admissible traffic can be dropped; a frame brings up to {}",
                 self.limits.drop_above, self.timing.frame
@@ -167,13 +167,13 @@ fn algorithm(config: &Config) -> Result<&'static Algorithm, ConfigError> {
 fn check_frame(config: &Config, timing: &Timing, delay: Option<Cells>) -> Result<(), ConfigError> {
     let (least, purpose) = match delay {
         Some(delay) => (
-            timing.slots_for((delay + timing.full_packet).0),
+            timing.slots_for(Tick(0) + delay + timing.full_packet),
             format!(
                 "one reconfiguration (C = {delay}) and one full-size packet ({} cells)",
                 timing.full_packet
             ),
         ),
-        None => (Cells(1), "one slot".to_owned()),
+        None => (Slots(1), "one slot".to_owned()),
     };
     let time = |slots| {
         Picos(scale_up(slots, timing.slot.numerator, timing.slot.denominator).saturating_mul(1000))

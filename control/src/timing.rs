@@ -1,18 +1,16 @@
 //! Slots, frames and fabric ticks, and exact conversion between them and nanoseconds.
-//!
-//! A *tick* is the time in which the fabric moves one cell: 1/S slot.
 
 use optiq_config::Fabric;
 use optiq_config::units::{FULL_SIZE_PACKET, Picos, Ratio};
 
-use crate::divisor::Divisor;
-use crate::{Cells, Slot};
+use crate::scale::{Divisor, scale, scale_up};
+use crate::{Cells, Slot, Slots, Tick};
 
 /// The part of the model that cannot change while a switch runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timing {
-    /// The paper's T, in slots.
-    pub frame: Cells,
+    /// The paper's T.
+    pub frame: Slots,
     /// The longest schedule that a frame holds: S·T.
     pub room: Cells,
     /// The cells of a full-size packet.
@@ -23,32 +21,11 @@ pub struct Timing {
     pub slot: Ratio,
     pub propagation_ns: u64,
     /// For the conversions that every packet needs.
-    by_cell_size: Divisor,
+    /// 2⁶³ over the cell size, rounded up, which divides any length exactly.
+    cell_reciprocal: u64,
     by_slot_numerator: Divisor,
     by_slot_denominator: Divisor,
     by_speedup_numerator: Divisor,
-}
-
-/// `value × multiplier / divisor`, rounded down, and whether that was inexact. Saturates.
-#[inline]
-pub(crate) fn scale(value: u64, multiplier: u64, divisor: u64) -> (u64, bool) {
-    match value.checked_mul(multiplier) {
-        Some(product) => (product / divisor, product % divisor != 0),
-        None => {
-            let (product, divisor) = (
-                u128::from(value) * u128::from(multiplier),
-                u128::from(divisor),
-            );
-            u64::try_from(product / divisor)
-                .map_or((u64::MAX, false), |q| (q, product % divisor != 0))
-        }
-    }
-}
-
-#[inline(never)]
-pub(crate) fn scale_up(value: u64, multiplier: u64, divisor: u64) -> u64 {
-    let (quotient, inexact) = scale(value, multiplier, divisor);
-    quotient.saturating_add(inexact.into())
 }
 
 impl Timing {
@@ -59,13 +36,13 @@ impl Timing {
         );
         let frame = scale(fabric.frame.0, slot.denominator, slot.numerator * 1000).0;
         Self {
-            frame: Cells(frame),
+            frame: Slots(frame),
             room: Cells(scale(frame, fabric.speedup.numerator, fabric.speedup.denominator).0),
             full_packet: Cells(FULL_SIZE_PACKET.div_ceil(fabric.cell_size.into())),
             cell_size: fabric.cell_size,
             speedup: fabric.speedup,
             slot,
-            by_cell_size: Divisor::new(fabric.cell_size.into()),
+            cell_reciprocal: (1u64 << 63).div_ceil(fabric.cell_size.into()),
             by_slot_numerator: Divisor::new(slot.numerator),
             by_slot_denominator: Divisor::new(slot.denominator),
             by_speedup_numerator: Divisor::new(fabric.speedup.numerator),
@@ -76,7 +53,8 @@ impl Timing {
     /// The cells of a packet of so many bytes.
     #[inline]
     pub fn cells(&self, bytes: u32) -> Cells {
-        Cells(self.by_cell_size.scale_up(bytes.max(1).into(), 1))
+        let before_last = u128::from(bytes.saturating_sub(1));
+        Cells(((before_last * u128::from(self.cell_reciprocal)) >> 63) as u64 + 1)
     }
 
     /// The first slot boundary at or after a time.
@@ -128,21 +106,25 @@ impl Timing {
 
     /// The first slot boundary at or after a tick, both counted from the same slot boundary.
     #[inline]
-    pub fn slots_for(&self, ticks: u64) -> Cells {
-        Cells(
+    pub fn slots_for(&self, Tick(ticks): Tick) -> Slots {
+        Slots(
             self.by_speedup_numerator
                 .scale_up(ticks, self.speedup.denominator),
         )
     }
 
-    pub(crate) fn slot_at_or_before_tick(&self, tick: u64) -> Slot {
+    pub(crate) fn slot_at_or_before_tick(&self, Tick(tick): Tick) -> Slot {
         Slot(scale(tick, self.speedup.denominator, self.speedup.numerator).0)
     }
 
     /// The first tick at or after a slot boundary.
     #[inline]
-    pub fn tick_at_or_after(&self, slot: Slot) -> u64 {
-        scale_up(slot.0, self.speedup.numerator, self.speedup.denominator)
+    pub fn tick_at_or_after(&self, slot: Slot) -> Tick {
+        Tick(scale_up(
+            slot.0,
+            self.speedup.numerator,
+            self.speedup.denominator,
+        ))
     }
 
     /// 3T and the propagation delay.
@@ -153,7 +135,7 @@ impl Timing {
     /// The latest receive time for which all counts of slots and ticks stay within 64 bits.
     pub fn horizon_ns(&self) -> u64 {
         const HALF_RANGE: u64 = 1 << 63;
-        self.nanos(Slot(self.slots_for(HALF_RANGE).0))
+        self.nanos(Slot(self.slots_for(Tick(HALF_RANGE)).0))
             .min(HALF_RANGE)
     }
 
@@ -169,5 +151,27 @@ impl Timing {
     pub(crate) fn ticks_for(&self, time: Picos) -> Cells {
         let (above, below) = self.ticks_per_pico();
         Cells((u128::from(time.0) * above).div_ceil(below) as u64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use optiq_config::Config;
+
+    use super::*;
+
+    #[test]
+    fn any_length_has_its_cells() {
+        for size in [1, 2, 3, 9, 64, 125, 1518, 65_535, 65_536] {
+            let config = Config::parse(&format!("[fabric]\nports = 2\ncell_size = {size}"), "");
+            let timing = Timing::new(&config.unwrap().fabric);
+            let edges = [1, 2, 1000, u32::MAX / size - 1].map(|cells| cells * size);
+            for bytes in edges.into_iter().flat_map(|edge| edge - 1..=edge + 1) {
+                assert_eq!(
+                    timing.cells(bytes).0,
+                    u64::from(bytes.max(1).div_ceil(size))
+                );
+            }
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The switch in virtual time: its sources of packets, single runs and sweeps.
 
 mod capture;
+mod input_file;
 pub mod job;
 pub mod packets;
 mod recorder;

@@ -1,8 +1,5 @@
 //! The sources of packets, and one run of the switch on any of them.
 
-use std::fs::File;
-use std::io;
-use std::os::fd::AsFd;
 use std::path::Path;
 
 use anyhow::anyhow;
@@ -12,6 +9,7 @@ use optiq_files::trace::{Limits, Offer, Trace, TraceError};
 use optiq_model::{Simulation, Verdict};
 
 use super::capture::Captures;
+use super::input_file::open;
 use super::packets::Packets;
 use super::recorder::{Outputs, Recorder};
 use super::workload::Workload;
@@ -37,19 +35,6 @@ pub struct Outcome {
 #[derive(Debug, thiserror::Error)]
 #[error("{0}: {error}", error = TraceError::OutOfOrder)]
 struct Unsettled(String);
-
-/// Opens an input, and gives its name for messages. `-` is standard input.
-pub fn open(path: &Path) -> anyhow::Result<(String, File)> {
-    let (name, file) = if path == Path::new("-") {
-        let stdin = io::stdin().as_fd().try_clone_to_owned();
-        ("standard input".to_owned(), stdin.map(File::from))
-    } else {
-        (path.display().to_string(), File::open(path))
-    };
-    let refuse = |error| bad_input(format!("cannot read {name}: {error}; check the path"));
-    let file = file.map_err(refuse)?;
-    Ok((name, file))
-}
 
 fn trace_failure(name: &str, error: TraceError) -> anyhow::Error {
     match error {

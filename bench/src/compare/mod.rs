@@ -1,5 +1,6 @@
 //! Running the cases of a work in turn, and reporting them.
 
+mod case;
 mod machine;
 mod plot;
 mod results;
@@ -7,15 +8,14 @@ mod target;
 #[cfg(test)]
 mod tests;
 mod text;
-mod work;
 
 use std::path::{Path, PathBuf};
 
+pub use case::{Case, CaseResult, Sample};
 pub use machine::Machine;
 pub use plot::plot;
-pub use results::{CaseResult, Report, WorkResult};
+pub use results::{Report, Work, WorkResult};
 pub use target::{Bound, Target};
-pub use work::{Case, Sample, Work};
 
 use crate::rig::{Cores, Rig, Unavailable};
 use crate::statistics::figure;

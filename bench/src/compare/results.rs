@@ -1,4 +1,4 @@
-//! The results of a comparison, as JSON has them, and as CSV.
+//! A comparison, and its results as JSON has them, and as CSV.
 
 use anyhow::Result;
 use serde::Serialize;
@@ -6,8 +6,22 @@ use serde_json::Value;
 
 use super::Machine;
 use super::target::{TargetResult, Verdict};
-use super::{Case, Sample, Work};
+use super::{Case, CaseResult, Target};
 use crate::statistics::Spread;
+
+#[derive(Default)]
+pub struct Work {
+    pub name: String,
+    pub title: String,
+    pub cases: Vec<Case>,
+    pub targets: Vec<Target>,
+    /// The figures to plot.
+    pub plotted: &'static [&'static str],
+    /// What the cases' places on a line stand for, if they have any.
+    pub across: Option<&'static str>,
+    /// Sentences that follow from the figures.
+    pub findings: Option<fn(&WorkResult) -> Vec<String>>,
+}
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -27,68 +41,6 @@ pub struct WorkResult {
     pub cases: Vec<CaseResult>,
     pub targets: Vec<TargetResult>,
     pub findings: Vec<String>,
-}
-
-#[derive(Debug, Default, Serialize)]
-pub struct CaseResult {
-    pub name: String,
-    #[serde(skip)]
-    pub place: Option<(String, f64)>,
-    pub figures: Vec<Figure>,
-    pub notes: Vec<Note>,
-    pub skipped: Option<String>,
-    pub failures: Vec<String>,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Figure {
-    pub name: &'static str,
-    #[serde(flatten)]
-    pub spread: Spread,
-    /// `None` for a round that failed.
-    pub rounds: Vec<Option<f64>>,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Note {
-    pub text: String,
-    /// How many rounds it applies to.
-    pub rounds: usize,
-}
-
-impl CaseResult {
-    pub fn new(case: &Case) -> Self {
-        Self {
-            name: case.name.clone(),
-            place: case.place.clone(),
-            ..Self::default()
-        }
-    }
-
-    pub fn add(&mut self, round: usize, sample: Sample) {
-        for (name, value) in sample.figures {
-            let known = self.figures.iter().position(|it| it.name == name);
-            let mut rounds = known.map_or_else(Vec::new, |at| self.figures.remove(at).rounds);
-            rounds.resize(round, None);
-            rounds.push(Some(value));
-            let spread = Spread::of(rounds.iter().flatten().copied()).expect("it has a value");
-            self.figures.push(Figure {
-                name,
-                spread,
-                rounds,
-            });
-        }
-        for text in sample.notes {
-            match self.notes.iter_mut().find(|note| note.text == text) {
-                Some(note) => note.rounds += 1,
-                None => self.notes.push(Note { text, rounds: 1 }),
-            }
-        }
-    }
-
-    pub fn figure(&self, name: &str) -> Option<&Figure> {
-        self.figures.iter().find(|figure| figure.name == name)
-    }
 }
 
 impl WorkResult {

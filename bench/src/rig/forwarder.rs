@@ -6,21 +6,13 @@ use anyhow::{Result, bail};
 use optiq_netns::Namespace;
 
 use super::testpmd::Testpmd;
-use super::{Optiq, Placement, Rig, Settings, Summary, Tuning, output_of};
+use super::{Optiq, Placement, Ports, Rig, Settings, Summary, Tuning, output_of};
 
 #[derive(Clone, Debug)]
 pub enum Forwarder {
     Optiq(Settings),
     Testpmd(Tuning),
     Bridge,
-}
-
-/// What the ports lead to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ports {
-    Hosts,
-    EachOther,
-    Null,
 }
 
 pub enum Running {

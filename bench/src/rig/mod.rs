@@ -18,7 +18,7 @@ use serde_json::Value;
 pub use bare_loop::bare_loop_rate;
 pub use child::{Child, output_of};
 pub use cores::Cores;
-pub use forwarder::{Forwarder, Ports};
+pub use forwarder::Forwarder;
 pub use optiq::{Optiq, Placement, Settings, Summary, default_program};
 pub use optiq_netns::Ticks;
 pub use testpmd::Tuning;
@@ -27,6 +27,14 @@ pub use testpmd::Tuning;
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Unavailable(pub String);
+
+/// What a forwarder's ports lead to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ports {
+    Hosts,
+    EachOther,
+    Null,
+}
 
 /// Hosts that send nothing of their own accord, around a namespace for the forwarder.
 pub fn network(hosts: u8) -> Result<Network> {

@@ -4,9 +4,9 @@ use optiq_config::Release;
 
 use crate::matrix::Matrix;
 use crate::packet_path::PacketPath;
-use crate::timing::{scale, scale_up};
+use crate::scale::{scale, scale_up};
 use crate::{
-    Cells, Circuit, Demand, Entry, Grant, Model, PacketSwitch, Path, Schedule, Slot, Timing,
+    Cells, Circuit, Demand, Entry, Grant, Model, PacketSwitch, Path, Schedule, Slot, Tick, Timing,
 };
 
 pub(super) struct Ledger {
@@ -91,9 +91,9 @@ impl Ledger {
         for entry in allowed {
             self.allowed[entry.circuit] = entry.cells.0;
         }
-        let mut tick = 0;
+        let mut tick = Tick(0);
         for configuration in schedule.configurations() {
-            tick += self.delay.0;
+            tick = tick + self.delay;
             for &circuit in configuration.circuits {
                 let cells = Cells(self.allowed[circuit]).min(configuration.hold);
                 if cells > Cells(0) {
@@ -101,7 +101,7 @@ impl Ledger {
                     self.record(Entry { circuit, cells }, Path::Circuit, tick);
                 }
             }
-            tick += configuration.hold.0;
+            tick = tick + configuration.hold;
         }
         for entry in allowed {
             self.allowed[entry.circuit] = 0;
@@ -112,7 +112,7 @@ impl Ledger {
         }
     }
 
-    fn record(&mut self, Entry { circuit, cells }: Entry, path: Path, tick: u64) {
+    fn record(&mut self, Entry { circuit, cells }: Entry, path: Path, tick: Tick) {
         self.unserved[circuit] -= cells.0;
         self.output_room[circuit.output.index()] -= cells;
         self.grants.push(Grant {
@@ -150,7 +150,7 @@ impl Ledger {
                 let tick = self
                     .timing
                     .tick_at_or_after(Slot(slots))
-                    .min(self.timing.room.0);
+                    .min(Tick(0) + self.timing.room);
                 self.record(Entry { cells, ..offer }, Path::PacketSwitch, tick);
             }
             cells
@@ -172,7 +172,7 @@ impl Ledger {
             .grants
             .chunk_by_mut(|a, b| a.circuit.output == b.circuit.output)
         {
-            let mut busy_until = 0;
+            let mut busy_until = Tick(0);
             for grant in column {
                 grant.tick = grant.tick.max(busy_until);
                 busy_until = grant.end();

@@ -131,7 +131,7 @@ impl Planner {
         starving: bool,
     ) -> Result<(), SchedulerFault> {
         self.ledger
-            .open(frame, demand, self.timing.frame, &mut self.wanted);
+            .open(frame, demand, self.timing.frame.cells(), &mut self.wanted);
         self.chosen.clear();
         self.chosen.extend_from_slice(self.wanted.entries());
         self.wanted

@@ -1,10 +1,10 @@
 //! The packet switch beside a fixed schedule. It moves a few cells at each of a series of beats.
 
-use super::Lines;
+use super::lines::Lines;
 use crate::matrix::Matrix;
 use crate::packet_path::PacketPath;
-use crate::timing::{scale, scale_up};
-use crate::{Cells, Circuit, Entry, Grant, PacketSwitch, Path, PortId, Slot, Timing};
+use crate::scale::{scale, scale_up};
+use crate::{Cells, Circuit, Entry, Grant, PacketSwitch, Path, PortId, Slot, Tick, Timing};
 use optiq_config::units::Ratio;
 
 /// Beats are at least this far apart, which bounds the work at high rates.
@@ -16,7 +16,7 @@ pub(super) struct Beats {
     /// The cells that a port can move in one beat.
     quantum: u64,
     next: u64,
-    next_tick: u64,
+    next_tick: Tick,
     backlogged: Vec<Circuit>,
     /// 0 if the VOQ is not in `backlogged`. Otherwise 1 and the cells that came since the last
     /// beat, which wait for one more so that none crosses faster than the packet switch's rate.
@@ -31,13 +31,13 @@ impl Beats {
             share: switch.share,
             quantum: scale_up(slots, switch.share.numerator, switch.share.denominator),
             next: 0,
-            next_tick: 0,
+            next_tick: Tick(0),
             backlogged: Vec::with_capacity(ports * ports),
             fresh: Matrix::zeros(ports),
         }
     }
 
-    pub fn next_tick(&self) -> u64 {
+    pub fn next_tick(&self) -> Tick {
         self.next_tick
     }
 
@@ -93,7 +93,7 @@ impl Beats {
         self.path.serve(|offer| {
             lines.grant(
                 offer.circuit,
-                offer.cells.0,
+                offer.cells,
                 Path::PacketSwitch,
                 self.next_tick,
                 horizon,

@@ -4,13 +4,12 @@
 //! changes how cells are grouped into grants, but never when they cross.
 
 mod beats;
-mod cycle;
-
-pub use cycle::Cycle;
+mod lines;
 
 use self::beats::Beats;
+use self::lines::Lines;
 use crate::matrix::Matrix;
-use crate::{Cells, Circuit, Grant, Model, Path, PortId, Slot, Timing};
+use crate::{Cells, Circuit, Cycle, Grant, Model, PortId, Slot, Tick};
 
 pub struct FixedFabric {
     cycle: Cycle,
@@ -21,76 +20,7 @@ pub struct FixedFabric {
     /// The input that is connected to each output until `stretch_end`.
     inputs: Vec<Option<PortId>>,
     /// The tick of the next change of configuration or frame.
-    stretch_end: u64,
-}
-
-/// The VOQs and output lines, as counts of cells.
-struct Lines {
-    timing: Timing,
-    waiting: Matrix,
-    /// The cells in all reachable VOQs.
-    pending: u64,
-    /// For each output, the tick up to which its circuit has been served.
-    served_until: Vec<u64>,
-    free: Vec<Slot>,
-    /// No circuit books an output line past this slot, so that queues build in the VOQs.
-    horizon: Slot,
-}
-
-impl Lines {
-    /// Grants up to `most` cells, as far as the VOQ has them and the line is not booked to `horizon`.
-    fn grant(
-        &mut self,
-        circuit: Circuit,
-        most: u64,
-        path: Path,
-        tick: u64,
-        horizon: Slot,
-        emit: &mut impl FnMut(Grant),
-    ) -> Cells {
-        let free = &mut self.free[circuit.output.index()];
-        let start = (Slot(0) + self.timing.slots_for(tick)).max(*free);
-        let cells = Cells(
-            most.min(self.waiting[circuit])
-                .min(horizon.0.saturating_sub(start.0)),
-        );
-        if cells > Cells(0) {
-            *free = start + cells;
-            self.waiting[circuit] -= cells.0;
-            self.pending -= cells.0;
-            emit(Grant {
-                circuit,
-                cells,
-                path,
-                base: Slot(0),
-                tick,
-                phased: false,
-            });
-        }
-        cells
-    }
-
-    fn serve_circuit(
-        &mut self,
-        input: Option<PortId>,
-        output: PortId,
-        until: u64,
-        emit: &mut impl FnMut(Grant),
-    ) {
-        let from = std::mem::replace(&mut self.served_until[output.index()], until);
-        if let Some(input) = input
-            && self.waiting[Circuit { input, output }] > 0
-        {
-            self.grant(
-                Circuit { input, output },
-                until - from,
-                Path::Circuit,
-                from,
-                self.horizon,
-                emit,
-            );
-        }
-    }
+    stretch_end: Tick,
 }
 
 impl FixedFabric {
@@ -107,13 +37,13 @@ impl FixedFabric {
                 timing: model.timing,
                 waiting: Matrix::zeros(ports),
                 pending: 0,
-                served_until: vec![0; ports],
+                served_until: vec![Tick(0); ports],
                 free: vec![Slot(0); ports],
                 horizon: Slot(0),
             },
             in_cycle,
             inputs: vec![None; ports],
-            stretch_end: 0,
+            stretch_end: Tick(0),
         }
     }
 
@@ -155,17 +85,17 @@ impl FixedFabric {
         self.beats.is_some() || self.in_cycle[circuit] != 0
     }
 
-    fn serve_circuits(&mut self, until: u64, emit: &mut impl FnMut(Grant)) {
+    fn serve_circuits(&mut self, until: Tick, emit: &mut impl FnMut(Grant)) {
         for (output, &input) in (0..).zip(&self.inputs) {
             self.lines.serve_circuit(input, PortId(output), until, emit);
         }
     }
 
     /// Goes through the changes of configuration and the packet switch's beats up to `time`.
-    fn pass_events(&mut self, time: Slot, emit: &mut impl FnMut(Grant)) -> u64 {
+    fn pass_events(&mut self, time: Slot, emit: &mut impl FnMut(Grant)) -> Tick {
         let tick = self.lines.timing.tick_at_or_after(time);
         loop {
-            let next_beat = self.beats.as_ref().map_or(u64::MAX, Beats::next_tick);
+            let next_beat = self.beats.as_ref().map_or(Tick(u64::MAX), Beats::next_tick);
             let event = self.stretch_end.min(next_beat);
             if event > tick {
                 return tick;
@@ -187,7 +117,7 @@ impl FixedFabric {
         }
     }
 
-    fn begin_stretch(&mut self, tick: u64) {
+    fn begin_stretch(&mut self, tick: Tick) {
         let timing = &self.lines.timing;
         let (circuits, step_end) = self.cycle.at(tick);
         self.inputs.fill(None);

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use optiq_config::Config;
-use optiq_control::{Cells, Model};
+use optiq_control::{Model, Slots};
 
 /// The most packets that a worker takes from a port, or gives it, at once.
 pub const BURST: usize = 64;
@@ -41,7 +41,7 @@ pub struct Sizing {
     /// Whether packets have ids apart from their handles.
     pub keeps_ids: bool,
     /// The slots for which a packet keeps its buffer, from the start of the frame in which it crosses.
-    pub(crate) flight: Cells,
+    pub(crate) flight: Slots,
     /// The most that an input has in flight, counted by VOQ and frame.
     pub(crate) flights: usize,
     /// The chunks of descriptors in an input's store, and the descriptors in each.
@@ -59,9 +59,9 @@ fn with_reserve(packets: u64) -> u64 {
 }
 
 /// A packet crosses in one frame, leaves by the end of the next, and then travels the fibre.
-fn flight(model: &Model) -> Cells {
+fn flight(model: &Model) -> Slots {
     let timing = &model.timing;
-    Cells(2 * timing.frame.0 + timing.slot_at_or_after(timing.propagation_ns).0)
+    Slots(2 * timing.frame.0 + timing.slot_at_or_after(timing.propagation_ns).0)
 }
 
 /// The slots from the start of a batch until its buffers are free.
@@ -101,7 +101,7 @@ impl Sizing {
             .min(OFFLINE_TOTAL_BUFFERS);
         let (buffers, flight) = match config.runtime.buffers {
             Some(buffers) => (buffers, flight(model)),
-            None => (guard as usize, Cells(0)),
+            None => (guard as usize, Slots(0)),
         };
         Self {
             line_queue: config.fabric.line_queue.unwrap_or(OFFLINE_LINE_QUEUE),
@@ -109,7 +109,7 @@ impl Sizing {
         }
     }
 
-    fn with_buffers(model: &Model, buffers: usize, flight: Cells) -> Self {
+    fn with_buffers(model: &Model, buffers: usize, flight: Slots) -> Self {
         let share = CHUNK_PLACES_A_ROW / model.ports.next_power_of_two();
         let chunk_len = share.clamp(CHUNK_LENS.0, CHUNK_LENS.1);
         // A part of a frame at each end, and one more when the scheduler changes.

@@ -9,7 +9,7 @@ use optiq_files::matrix;
 
 use super::random::Random;
 use crate::failure::bad_input;
-use crate::simulate::{traffic, warn};
+use crate::simulate::{input_file, warn};
 
 /// The skewed mix in fortieths of the load: 4 permutations have 7 each, and 12 have 1.
 const HEAVY: usize = 4;
@@ -47,7 +47,7 @@ pub struct Weights {
 
 impl Weights {
     pub fn read(path: &Path, options: matrix::Options, ports: usize) -> anyhow::Result<Self> {
-        let (name, file) = traffic::open(path)?;
+        let (name, file) = input_file::open(path)?;
         let text = text::read_all(file, matrix::MAX_FILE_SIZE)
             .map_err(|error| bad_input(format!("cannot read {name}: {error}")))?;
         // The reader rounds up to whole numbers, which would make 0.1 and 0.9 alike.

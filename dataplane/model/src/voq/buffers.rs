@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use optiq_control::{Cells, PortId, Slot};
+use optiq_control::{PortId, Slot, Slots};
 
 use crate::sizing::{SHARE_OF_FREE, Sizing};
 
@@ -20,7 +20,7 @@ pub(super) struct Buffers {
     held: Box<[u32]>,
     /// By time.
     in_flight: VecDeque<InFlight>,
-    flight: Cells,
+    flight: Slots,
 }
 
 impl Buffers {

@@ -36,8 +36,9 @@ pub struct DpdkNeeds {
     pub bytes: u64,
     /// They do not open without hugepages.
     pub hugepages: bool,
-    /// What they would take of ordinary memory now, which is nothing if they get hugepages.
-    pub ordinary_bytes: u64,
+    /// Whether they would use hugepages now, and the memory that they would then take.
+    pub gets_hugepages: bool,
+    pub resident_bytes: u64,
 }
 
 /// What the DPDK ports among `specs` need, or what is wrong with their settings.
@@ -52,11 +53,8 @@ pub fn dpdk_needs(specs: &[PortSpec], options: &Options) -> Result<DpdkNeeds, Po
         ports: ports.collect(),
         bytes: plan.total_bytes(),
         hugepages: plan.arguments.needs_hugepages(),
-        ordinary_bytes: if plan.gets_hugepages() {
-            0
-        } else {
-            plan.bytes_without_hugepages()
-        },
+        gets_hugepages: plan.gets_hugepages(),
+        resident_bytes: plan.resident_bytes(),
     })
 }
 

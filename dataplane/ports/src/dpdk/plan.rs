@@ -127,8 +127,15 @@ impl Plan {
         (self.arguments).uses_hugepages(free_hugepage_bytes() >= self.total_bytes())
     }
 
+    pub fn resident_bytes(&self) -> u64 {
+        match self.gets_hugepages() {
+            true => self.total_bytes(),
+            false => self.bytes_without_hugepages(),
+        }
+    }
+
     /// An mbuf that may not straddle small pages wastes up to its own size of them.
-    pub fn bytes_without_hugepages(&self) -> u64 {
+    fn bytes_without_hugepages(&self) -> u64 {
         let factor = if self.packs_mbufs() { 1 } else { 2 };
         self.total_bytes().saturating_mul(factor)
     }

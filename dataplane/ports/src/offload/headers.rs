@@ -1,6 +1,6 @@
 //! Finding the IP and transport headers of a packet, also inside a tunnel.
 
-use super::checksum::{fold, sum};
+use super::sum::{fold, sum};
 use super::{set_word, word};
 
 pub const ETHERNET_HEADER: usize = 14;

@@ -4,6 +4,7 @@ mod checksum;
 mod headers;
 mod join;
 mod split;
+mod sum;
 #[cfg(test)]
 mod tests;
 mod vnet;

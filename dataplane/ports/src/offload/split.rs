@@ -1,10 +1,10 @@
 //! Cutting a GSO packet into the packets that a wire would carry.
 
-use super::checksum::{complement, fold, sum};
 use super::headers::{
     Layer, TCP, TCP_CHECKSUM, TCP_CWR, TCP_FLAGS, TCP_LAST_FLAGS, TCP_SEQUENCE, UDP, UDP_CHECKSUM,
     UDP_HEADER,
 };
+use super::sum::{complement, fold, sum};
 use super::vnet::{GSO_TCP_V4, GSO_TCP_V6, GSO_UDP};
 use super::{Segment, Unfinished, VnetHeader, long, set_word, word};
 

@@ -42,10 +42,7 @@ impl Eal {
     /// Pins the calling thread, so it should have one of its own.
     pub fn start(plan: &Plan) -> Result<Arc<Self>, Fault> {
         let (arguments, has_hugepages) = (&plan.arguments, plan.gets_hugepages());
-        let needed = match has_hugepages {
-            true => plan.total_bytes(),
-            false => plan.bytes_without_hugepages(),
-        };
+        let needed = plan.resident_bytes();
         let needed_mib = needed.div_ceil(1 << 20);
         if has_hugepages && free_hugepage_bytes() == 0 {
             return Err(Fault::new(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use optiq_config::{FixedSchedule, Span};
 
-use crate::{Cells, Circuit, Schedule, Timing};
+use crate::{Cells, Circuit, Schedule, Tick, Timing};
 
 /// Keeps a tick count times a step's parts within 128 bits.
 const MAX_PARTS: u128 = 1 << 54;
@@ -52,12 +52,12 @@ impl Cycle {
     }
 
     /// The circuits that are up at a tick, and the tick at which that ends.
-    pub(crate) fn at(&self, tick: u64) -> (&[Circuit], u64) {
+    pub(crate) fn at(&self, Tick(tick): Tick) -> (&[Circuit], Tick) {
         let now = u128::from(tick) * self.parts_per_tick;
         let into_cycle = now % self.steps[self.steps.len() - 1].0;
         let (end, circuits) = &self.steps[self.steps.partition_point(|step| step.0 <= into_cycle)];
         let end = (now - into_cycle + end).div_ceil(self.parts_per_tick);
-        (circuits, u64::try_from(end).unwrap_or(u64::MAX))
+        (circuits, Tick(end.try_into().unwrap_or(u64::MAX)))
     }
 
     pub(crate) fn circuits(&self) -> impl Iterator<Item = Circuit> {
@@ -77,7 +77,7 @@ impl Cycle {
         schedule.clear();
         while tick < frame_end && schedule.configurations().len() < most {
             let (circuits, end) = self.at(tick);
-            schedule.push(Cells(end.min(frame_end) - tick), circuits.iter().copied());
+            schedule.push(end.min(frame_end) - tick, circuits.iter().copied());
             tick = end;
         }
     }

@@ -1,5 +1,28 @@
-//! Division by a number that stays the same, without the processor's slow instruction.
+//! Exact scaling by a fraction.
 
+/// `value × multiplier / divisor`, rounded down, and whether that was inexact. Saturates.
+#[inline]
+pub(crate) fn scale(value: u64, multiplier: u64, divisor: u64) -> (u64, bool) {
+    match value.checked_mul(multiplier) {
+        Some(product) => (product / divisor, product % divisor != 0),
+        None => {
+            let (product, divisor) = (
+                u128::from(value) * u128::from(multiplier),
+                u128::from(divisor),
+            );
+            u64::try_from(product / divisor)
+                .map_or((u64::MAX, false), |q| (q, product % divisor != 0))
+        }
+    }
+}
+
+#[inline(never)]
+pub(crate) fn scale_up(value: u64, multiplier: u64, divisor: u64) -> u64 {
+    let (quotient, inexact) = scale(value, multiplier, divisor);
+    quotient.saturating_add(inexact.into())
+}
+
+/// Divides by a number that stays the same, without the processor's slow instruction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Divisor {
     value: u64,
@@ -18,7 +41,7 @@ impl Divisor {
     #[inline(always)]
     pub fn scale_up(self, value: u64, multiplier: u64) -> u64 {
         let Some(product) = value.checked_mul(multiplier) else {
-            return crate::timing::scale_up(value, multiplier, self.value);
+            return scale_up(value, multiplier, self.value);
         };
         // The reciprocal is rounded down, so this is the quotient or one less.
         let estimate = ((u128::from(product) * u128::from(self.reciprocal)) >> 64) as u64;
