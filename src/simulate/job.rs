@@ -171,7 +171,7 @@ impl Source {
         let ports = config.ports.len();
         match self {
             Self::Trace(path) => Traffic::trace(&path, ports, horizon_ns),
-            Self::Workload(workload) => workload.open(ports).map(Traffic::Workload),
+            Self::Workload(workload) => workload.open(&config.ports).map(Traffic::Workload),
             Self::Packets(packets) => Packets::new(packets, ports)
                 .map(Traffic::Packets)
                 .map_err(bad_input),
@@ -187,9 +187,9 @@ impl Source {
 }
 
 impl WorkloadSource {
-    fn open(self, ports: usize) -> anyhow::Result<Workload> {
+    fn open(self, ports: &[optiq_config::Port]) -> anyhow::Result<Workload> {
         let pattern = match self.pattern {
-            PatternSource::Shape(_) if ports < 2 => {
+            PatternSource::Shape(_) if ports.len() < 2 => {
                 return Err(bad_input(
                     "a workload sends between ports; give the switch two or more",
                 ));

@@ -48,6 +48,7 @@ impl Packets {
                 input: circuit.input,
                 outputs: &[circuit.output],
                 bytes: packet.bytes,
+                unrouted: None,
             };
             if !take(offer) {
                 return;

@@ -168,6 +168,7 @@ impl Feed {
             input,
             outputs,
             bytes,
+            ..
         } = offer;
         let go_on = self.reach(received_ns);
         if go_on {

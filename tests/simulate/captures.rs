@@ -201,11 +201,8 @@ fn a_broken_capture_is_refused_and_nothing_is_written() {
             b"received_ns".to_vec(),
             "b.in: it is neither pcap nor pcapng",
         ),
-        (pcap(113, &two), "b.in: its link type is LINUX_SLL (113)"),
-        (
-            pcapng(101, &two),
-            "b.in, packet 1: its link type is RAW (101)",
-        ),
+        (pcap(105, &two), "b.in: its link type is IEEE802_11 (105)"),
+        (pcapng(9, &two), "b.in, packet 1: its link type is PPP (9)"),
         (
             cut_off(pcap(ETHERNET, &two)),
             "b.in, packet 2: the file is cut off",
@@ -254,4 +251,90 @@ fn a_missing_capture_is_named_by_its_line() {
         &folder.run(""),
         "switch.toml, line 7: device: cannot read x",
     );
+}
+
+#[test]
+fn cooked_and_raw_captures_are_learned_from() {
+    let (mut hello, mut reply) = (packet(0, 1, 2, 125), packet(100_000, 2, 1, 125));
+    hello.2[26..30].copy_from_slice(&[198, 18, 1, 1]);
+    reply.2[26..30].copy_from_slice(&[198, 18, 2, 1]);
+    let cooked = (hello.0, 127, [&[0, 4], &hello.2[..]].concat());
+    let raw = (reply.0, 111, reply.2[14..].to_vec());
+    let folder = switch(&pcap(113, &[cooked]), &pcapng(101, &[raw]));
+    let log = folder.stdout("--log -");
+    assert_eq!(column(&log, "output"), [1, 2, 0]);
+    assert_eq!(column(&log, "bytes"), [125; 3]);
+    assert_eq!(written(&folder, "a.out")[0].2[12..], reply.2[12..]);
+}
+
+/// A TCP packet that is routed to port c. With `mss` it is a SYN.
+fn tcp(payload: usize, mss: Option<u16>) -> Record {
+    let options = mss.map_or(vec![], |mss| [[2, 4], mss.to_be_bytes()].concat());
+    let mut bytes = packet(0, 1, 9, 34).2;
+    bytes[16..18].copy_from_slice(&((40 + options.len() + payload) as u16).to_be_bytes());
+    bytes[23] = 6;
+    let [offset, flags] = if mss.is_some() {
+        [0x60, 0x02]
+    } else {
+        [0x50, 0x18]
+    };
+    bytes.extend([
+        0, 1, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0, offset, flags, 0, 0, 0, 0, 0, 0,
+    ]);
+    bytes.extend(options);
+    bytes.extend((0..payload).map(|at| (at % 251) as u8));
+    (ORIGIN, bytes.len() as u32, bytes)
+}
+
+fn carried(records: &[Record]) -> Vec<Record> {
+    let folder = switch(&pcap(ETHERNET, records), &pcap(ETHERNET, &[]));
+    folder.stdout("");
+    written(&folder, "c.out")
+}
+
+#[test]
+fn offloaded_packets_are_cut_to_the_mtu_and_jumbo_frames_are_not() {
+    let data = |payload| tcp(payload, None);
+    let mut udp = data(14_720 - 12);
+    udp.2[23] = 17;
+    let mut vxlan = udp.2[..42].to_vec();
+    vxlan[16..18].copy_from_slice(&(36u16 + 54 + 2820).to_be_bytes());
+    vxlan.extend([8, 0, 0, 0, 0, 0, 1, 0].iter().chain(&data(2820).2));
+    for (records, expected) in [
+        (vec![data(2920), data(1500)], vec![1514, 1514, 1514, 94]),
+        (
+            vec![data(8960), data(2920), data(8960)],
+            vec![9014, 2974, 9014],
+        ),
+        (vec![data(4000)], vec![4054]),
+        (vec![data(17_920)], vec![9014, 9014]),
+        (vec![tcp(0, Some(8960)), data(2920)], vec![58, 2974]),
+        (
+            vec![tcp(0, Some(8960)), tcp(0, Some(1000)), data(2500)],
+            vec![58, 58, 1054, 1054, 554],
+        ),
+        (vec![udp], vec![1514; 10]),
+        (vec![(ORIGIN, vxlan.len() as u32, vxlan)], vec![1514; 2]),
+    ] {
+        let lengths: Vec<u32> = carried(&records).iter().map(|record| record.1).collect();
+        assert_eq!(lengths, expected);
+    }
+}
+
+#[test]
+fn the_segments_of_a_tso_packet_carry_its_bytes() {
+    let whole = tcp(57_920, None);
+    for snap_length in [54, 2000, usize::MAX] {
+        let mut record = whole.clone();
+        record.2.truncate(snap_length);
+        let segments = carried(std::slice::from_ref(&record));
+        let lengths: Vec<u32> = segments.iter().map(|segment| segment.1).collect();
+        assert_eq!(lengths, [&[1514; 39][..], &[1034]].concat());
+        let payloads = segments.iter().flat_map(|segment| &segment.2[54..]);
+        assert!(payloads.eq(&record.2[54..]));
+        for (index, (_, length, bytes)) in (0u32..).zip(&segments) {
+            assert_eq!(bytes[16..18], (*length as u16 - 14).to_be_bytes());
+            assert_eq!(bytes[38..42], (index * 1460).to_be_bytes());
+        }
+    }
 }

@@ -78,6 +78,7 @@ fn every_way_of_saving_reads_alike() {
         EXAMPLE.replace(HEADER, "Received (ns), INPUT ,Output,Bytes\n"),
         format!("Input and output of run 7, bytes\n\n{EXAMPLE}"),
         format!("# {EXAMPLE}"),
+        format!("## {}", EXAMPLE.replace(',', " ")),
         format!("# bytes,input,output,received_ns\n{EXAMPLE}"),
         EXAMPLE.replace("300\n", "300 # small, \"early\n\n,,,\n# a 5\" note\n"),
         EXAMPLE.replace("300\n", &format!("300\n\u{feff}{HEADER}")),

@@ -106,6 +106,29 @@ fn a_matrix_keeps_its_decimals_and_its_busiest_line_has_the_load() {
 }
 
 #[test]
+fn a_matrixs_labels_choose_the_ports() {
+    let port = |number| format!("[[port]]\nname = \"h{number}\"\n");
+    let folder = Folder::new(&(0..PORTS).map(port).collect::<String>());
+    folder.write("named.csv", "src,dst,bytes\nh2,h0,900\nh1,h2,100\n");
+    folder.write("numbered.csv", "0,0,0\n0,0,100\n900,0,0\n");
+    folder.write("unknown.csv", "src,dst,bytes\nh2,h9,900\n");
+    assert_rates(
+        rates(&folder, "--matrix named.csv --load 0.9"),
+        |input, output| match (input, output) {
+            (2, 0) => 0.9,
+            (1, 2) => 0.1,
+            _ => 0.0,
+        },
+    );
+    let log = |name| folder.stdout(&format!("--matrix {name}.csv --packets 100 --log -"));
+    assert_eq!(log("named"), log("numbered"));
+    assert_refused(
+        &folder.run("--matrix unknown.csv"),
+        "\"h9\", which is no port",
+    );
+}
+
+#[test]
 fn imix_is_seven_four_and_one() {
     let log = Folder::new("ports = 4").stdout("--workload uniform --packets 12000 --log -");
     let sizes = column(&log, "bytes");

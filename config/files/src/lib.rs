@@ -2,5 +2,8 @@
 #![forbid(unsafe_code)]
 
 pub mod capture;
+mod fault;
+mod format;
 pub mod matrix;
+mod table;
 pub mod trace;

@@ -1,5 +1,6 @@
 //! The `pcap` driver: captures as the ports' inputs and outputs.
 
+mod offload;
 mod write;
 
 use std::fs::File;
@@ -11,8 +12,9 @@ use anyhow::Context;
 use optiq_config::{Config, Driver};
 use optiq_control::PortId;
 use optiq_files::capture::Reader;
-use optiq_files::trace::{Order, Row, Sorted, Sorter};
+use optiq_files::trace::{Content, Order, Row, Sorted, Sorter};
 
+use self::offload::Mtus;
 pub use self::write::CaptureWriter;
 use super::warn;
 use crate::failure::bad_input;
@@ -37,6 +39,7 @@ pub struct Captures {
     /// For each packet, how many bytes were captured and then those bytes.
     content: File,
     origin_ns: u64,
+    mtus: Mtus,
 }
 
 impl Captures {
@@ -45,6 +48,7 @@ impl Captures {
         let mut content = BufWriter::new(tempfile::tempfile().context(NO_ROOM)?);
         let mut offset = 0;
         let mut spans = Vec::new();
+        let mut mtus = Mtus::new(config.ports.len());
         for (port, path) in inputs(config) {
             let name = path.display();
             let file = File::open(&path).map_err(|error| {
@@ -63,11 +67,12 @@ impl Captures {
                 headless +=
                     u64::from(packet.bytes.len() < HEADER_BYTES.min(packet.wire_len as usize));
                 (first_ns, last_ns) = (first_ns.min(packet.unix_ns), last_ns.max(packet.unix_ns));
+                mtus.observe(port, &packet.bytes, packet.wire_len as usize);
                 let row = Row {
                     id: offset,
                     received_ns: packet.unix_ns,
                     line: number,
-                    bytes: packet.wire_len,
+                    content: Content::of_length(packet.wire_len),
                     input: PortId(port as u16),
                     output: PortId::default(),
                 };
@@ -89,6 +94,9 @@ impl Captures {
                      them; capture with a larger one"
                 ));
             }
+            if let Some(warning) = mtus.warning(port) {
+                warn(format!("{name}: {warning}"));
+            }
             spans.extend((first_ns <= last_ns).then_some((first_ns, last_ns)));
         }
         let origin_ns = spans.iter().map(|(first, _)| *first).min().unwrap_or(0);
@@ -100,6 +108,7 @@ impl Captures {
                 .map_err(io::Error::from)
                 .context(NO_ROOM)?,
             origin_ns,
+            mtus,
         })
     }
 
@@ -121,16 +130,27 @@ impl Captures {
                 bytes.resize(usize::from_ne_bytes(length), 0);
                 self.content
                     .read_exact_at(&mut bytes, row.id + length.len() as u64)?;
-                if !take(
-                    id,
-                    row.received_ns - self.origin_ns,
-                    row.input,
-                    &bytes,
-                    row.bytes,
-                ) {
+                let mut offer = |head: &[u8], wire_len: usize| {
+                    id += 1;
+
+                    take(
+                        id - 1,
+                        row.received_ns - self.origin_ns,
+                        row.input,
+                        head,
+                        wire_len as u32,
+                    )
+                };
+                let wire_len = row.content.bytes() as usize;
+                let go_on = match self.mtus.cut(row.input.index(), &bytes, wire_len) {
+                    Some(segments) => segments
+                        .iter()
+                        .all(|(head, wire_len)| offer(head, *wire_len)),
+                    None => offer(&bytes, wire_len),
+                };
+                if !go_on {
                     break;
                 }
-                id += 1;
             }
             io::Result::Ok(())
         };

@@ -121,6 +121,7 @@ impl Workload {
                 input: circuit.input,
                 outputs: &[circuit.output],
                 bytes: sizes[random.below(sizes.len())],
+                unrouted: None,
             };
             if end_ns.is_some_and(|end_ns| received_ns >= end_ns) || !take(offer) {
                 return;

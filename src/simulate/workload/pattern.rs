@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use optiq_config::text;
-use optiq_control::Circuit;
+use optiq_config::{Port, text};
+use optiq_control::{Circuit, Entry};
 use optiq_files::matrix;
 
 use super::random::Random;
@@ -46,39 +46,37 @@ pub struct Weights {
 }
 
 impl Weights {
-    pub fn read(path: &Path, options: matrix::Options, ports: usize) -> anyhow::Result<Self> {
+    pub fn read(path: &Path, options: matrix::Options, ports: &[Port]) -> anyhow::Result<Self> {
         let (name, file) = traffic::open(path)?;
         let text = text::read_all(file, matrix::MAX_FILE_SIZE)
             .map_err(|error| bad_input(format!("cannot read {name}: {error}")))?;
         // The reader rounds up to whole numbers, which would make 0.1 and 0.9 alike.
         let scale = "1e9".parse().map_err(anyhow::Error::msg)?;
-        let demand = matrix::read(&text, matrix::Options { scale, ..options })
+        let matrix = matrix::read(&text, matrix::Options { scale, ..options })
             .or_else(|_| matrix::read(&text, options))
-            .map_err(|error| bad_input(format!("{name}, {error}")))?
-            .demand;
-        let sizes = format!(
-            "{name} has {} ports and the switch has {ports}",
-            demand.ports()
-        );
-        if demand.ports() > ports {
-            return Err(bad_input(format!(
-                "{sizes}; set `ports = {}` under [fabric]",
-                demand.ports()
-            )));
-        } else if demand.entries().is_empty() {
+            .map_err(|error| bad_input(format!("{name}, {error}")))?;
+        let names: Vec<&str> = ports.iter().map(|port| &port.name[..]).collect();
+        let placement = matrix::Placement::new(&matrix, &names)
+            .map_err(|why| bad_input(format!("{name} {why}")))?;
+        let (demand, ports) = (matrix.demand, ports.len());
+        if demand.entries().is_empty() {
             return Err(bad_input(format!(
                 "{name} is all zeros; give some input a rate above 0"
             )));
-        } else if demand.ports() < ports {
-            warn(format!("{sizes}; the others stay idle"));
         }
+        for warning in &placement.warnings {
+            warn(format!("{name} {warning}"));
+        }
+        let placed = |entry: &Entry| (placement.circuit(entry.circuit), entry.cells.0 as f64);
+        let mut weights: Vec<_> = demand.entries().iter().map(placed).collect();
+        // So that the same demand gives the same packets, in whatever order a file has it.
+        weights.sort_by_key(|&(circuit, _)| circuit);
         let (mut total, mut lines, mut circuits) = (0.0, vec![[0.0; 2]; ports], Vec::new());
-        for entry in demand.entries() {
-            let weight = entry.cells.0 as f64;
-            lines[entry.circuit.input.index()][0] += weight;
-            lines[entry.circuit.output.index()][1] += weight;
+        for (circuit, weight) in weights {
+            lines[circuit.input.index()][0] += weight;
+            lines[circuit.output.index()][1] += weight;
             total += weight;
-            circuits.push((total, entry.circuit));
+            circuits.push((total, circuit));
         }
         let busiest_line = lines.into_iter().flatten().fold(0.0, f64::max);
         Ok(Self {

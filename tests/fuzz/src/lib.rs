@@ -15,12 +15,13 @@ mod texts;
 pub type Target = fn(&[u8]) -> bool;
 
 /// Each has a folder of the same name under `seeds`.
-pub const TARGETS: [(&str, Target); 7] = [
+pub const TARGETS: [(&str, Target); 8] = [
     ("packet", packets::packet),
     ("offload", packets::offload),
     ("units", texts::units),
     ("config", texts::config),
     ("matrix", texts::matrix),
     ("trace", texts::trace),
+    ("capture", packets::capture),
     ("request", texts::request),
 ];

@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use optiq_config::Config;
 use optiq_control::{Model, PortId};
+use optiq_files::capture::Reader;
 use optiq_model::{Observer, Record, Simulation};
 use optiq_ports::offload::{Join, Split, Unfinished, VnetHeader};
 
@@ -82,4 +83,16 @@ pub fn offload(bytes: &[u8]) -> bool {
         assert!(run.write_headers(&mut [0; 256]).is_some());
     }
     true
+}
+
+/// A pcap or pcapng file, of any link type.
+pub fn capture(bytes: &[u8]) -> bool {
+    let read = || {
+        let mut reader = Reader::new(bytes)?;
+        while let Some(packet) = reader.next_packet()? {
+            assert!(packet.bytes.len() <= packet.wire_len as usize);
+        }
+        Ok::<_, String>(())
+    };
+    read().is_ok()
 }

@@ -84,6 +84,18 @@ pub fn matrix(bytes: &[u8]) -> bool {
     let mut matrices = matrix::read_series(&text, options).unwrap_or_default();
     matrices.extend(matrix::read(&text, options));
     for matrix in &matrices {
+        if let Ok(placement) = matrix::Placement::new(matrix, &["0", "1", "2"]) {
+            let placed = matrix
+                .demand
+                .entries()
+                .iter()
+                .map(|entry| placement.circuit(entry.circuit));
+            assert!(
+                placed
+                    .flat_map(|circuit| [circuit.input, circuit.output])
+                    .all(|port| port.index() < 3)
+            );
+        }
         let mut schedule = Schedule::default();
         Greedy::default().schedule(&matrix.demand, Constraints::new(Cells(3)), &mut schedule);
         let bound = lower_bound(&matrix.demand, Cells(3));

@@ -1,16 +1,19 @@
 //! Ethernet packets from a pcap or pcapng file. An error says what is wrong, and the cure.
 
+mod link;
+
 use std::error::Error;
 use std::io::{self, Chain, Cursor, Read};
 use std::time::Duration;
 
-use pcap_file::DataLink;
 use pcap_file::pcap::{PcapReader, PcapTsResolution};
 use pcap_file::pcapng::PcapNgReader;
 use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketOption;
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionOption;
 use pcap_file::pcapng::blocks::{Block, ENHANCED_PACKET_BLOCK, PACKET_BLOCK, SIMPLE_PACKET_BLOCK};
 
+use self::link::{ETHERNET_HEADER, Link};
+use crate::format;
 use crate::trace::MAX_PACKET_BYTES;
 
 /// The largest record or block, whatever it holds.
@@ -27,9 +30,12 @@ pub struct Captured {
 /// The file again, after a look at its first bytes.
 type Rewound<R> = Chain<Cursor<Vec<u8>>, R>;
 
-pub enum Reader<R: Read> {
+pub struct Reader<R: Read>(Container<R>);
+
+enum Container<R: Read> {
     Pcap {
         reader: PcapReader<Rewound<R>>,
+        link: Link,
         fcs_bytes: u32,
     },
     PcapNg(Box<PcapNgReader<Rewound<R>>>),
@@ -38,28 +44,30 @@ pub enum Reader<R: Read> {
 impl<R: Read> Reader<R> {
     pub fn new(mut file: R) -> Result<Self, String> {
         let mut magic = Vec::new();
-        let looked = file.by_ref().take(4).read_to_end(&mut magic);
+        let looked = file.by_ref().take(8).read_to_end(&mut magic);
         looked.map_err(|error| format!("cannot read it: {error}; check the path"))?;
+        format::check_is_unpacked(&magic)?;
         let file = Cursor::new(magic.clone()).chain(file);
         match magic[..] {
-            [0x0a, 0x0d, 0x0d, 0x0a] => {
+            [0x0a, 0x0d, 0x0d, 0x0a, ..] => {
                 let reader = PcapNgReader::with_capacity(file, MAX_BLOCK_BYTES).map_err(broken)?;
-                Ok(Self::PcapNg(Box::new(reader)))
+                Ok(Self(Container::PcapNg(Box::new(reader))))
             }
-            [_, _, 0xb2, 0xa1] | [0xa1, 0xb2, _, _] => {
+            [_, _, 0xb2, 0xa1, ..] | [0xa1, 0xb2, ..] => {
                 let reader = PcapReader::with_capacity(file, MAX_BLOCK_BYTES).map_err(broken)?;
                 // Above the link type are a flag, and the FCS length in 16-bit words if it is set.
                 let link = u32::from(reader.header().datalink);
-                check_link((link & 0xffff).into())?;
                 let fcs_bytes = if link & 1 << 26 == 0 {
                     0
                 } else {
                     2 * (link >> 28)
                 };
-                Ok(Self::Pcap { reader, fcs_bytes })
-            }
-            [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd] => {
-                Err("it is compressed; unpack it first".to_owned())
+                let link = Link::new((link & 0xffff).into())?;
+                Ok(Self(Container::Pcap {
+                    reader,
+                    link,
+                    fcs_bytes,
+                }))
             }
             [] => Err("it is empty; for a port that only sends, remove `device`".to_owned()),
             _ => Err(
@@ -70,8 +78,12 @@ impl<R: Read> Reader<R> {
     }
 
     pub fn next_packet(&mut self) -> Result<Option<Captured>, String> {
-        match self {
-            Self::Pcap { reader, fcs_bytes } => {
+        match &mut self.0 {
+            Container::Pcap {
+                reader,
+                link,
+                fcs_bytes,
+            } => {
                 let unit_ns = match reader.header().ts_resolution {
                     PcapTsResolution::MicroSecond => 1000,
                     PcapTsResolution::NanoSecond => 1,
@@ -82,9 +94,9 @@ impl<R: Read> Reader<R> {
                 };
                 let time = Duration::from_secs(record.ts_sec.into())
                     + Duration::from_nanos(u64::from(record.ts_frac) * unit_ns);
-                captured(time, record.orig_len, &record.data, *fcs_bytes).map(Some)
+                captured(*link, time, record.orig_len, &record.data, *fcs_bytes).map(Some)
             }
-            Self::PcapNg(reader) => next_in_pcapng(reader),
+            Container::PcapNg(reader) => next_in_pcapng(reader),
         }
     }
 }
@@ -132,13 +144,14 @@ fn next_in_pcapng(reader: &mut PcapNgReader<impl Read>) -> Result<Option<Capture
             };
         let interface = state.interfaces().get(interface as usize);
         let interface = interface.ok_or("its interface is not described; capture it again")?;
-        check_link(interface.linktype)?;
+        let link = Link::new(interface.linktype)?;
         // Writers give this in bits or in bytes, and Ethernet has only one length.
         let has_fcs = interface
             .options
             .iter()
             .any(|option| matches!(option, InterfaceDescriptionOption::IfFcsLen(1..)));
         return captured(
+            link,
             time,
             wire_len,
             &data,
@@ -149,38 +162,34 @@ fn next_in_pcapng(reader: &mut PcapNgReader<impl Read>) -> Result<Option<Capture
     Ok(None)
 }
 
-fn captured(time: Duration, length: u32, bytes: &[u8], fcs_bytes: u32) -> Result<Captured, String> {
-    let wire_len = length.saturating_sub(fcs_bytes);
+fn captured(
+    link: Link,
+    time: Duration,
+    length: u32,
+    bytes: &[u8],
+    fcs_bytes: u32,
+) -> Result<Captured, String> {
+    let on_link = length.saturating_sub(fcs_bytes) as usize;
+    let wire_len = (on_link + ETHERNET_HEADER).saturating_sub(link.header_bytes());
     let fault = if bytes.len() > length as usize {
         format!(
             "it holds {} bytes but claims a length of {length}",
             bytes.len()
         )
-    } else if !(1..=MAX_PACKET_BYTES).contains(&wire_len) {
+    } else if !(1..=MAX_PACKET_BYTES as usize).contains(&wire_len) {
         format!("its length of {wire_len} bytes is not from 1 to the limit of {MAX_PACKET_BYTES}")
     } else if time.as_secs() > u32::MAX.into() {
         "its time is past the year 2106, the last that pcap can hold".to_owned()
-    } else {
+    } else if let Some(bytes) = link.to_ethernet(&bytes[..bytes.len().min(on_link)], on_link) {
         return Ok(Captured {
             unix_ns: time.as_nanos() as u64,
-            wire_len,
-            bytes: bytes[..bytes.len().min(wire_len as usize)].to_vec(),
+            wire_len: wire_len as u32,
+            bytes,
         });
+    } else {
+        "it ends before its protocol is known".to_owned()
     };
-    Err(format!(
-        "{fault}; remove the packet with `editcap`, or capture again"
-    ))
-}
-
-fn check_link(link: DataLink) -> Result<(), String> {
-    match link {
-        DataLink::ETHERNET => Ok(()),
-        _ => Err(format!(
-            "its link type is {link:?} ({}), not Ethernet; capture on one Ethernet interface, not \
-             on `any`, or convert it with `tcprewrite --dlt=enet`",
-            u32::from(link)
-        )),
-    }
+    Err(format!("{fault}; remove the packet, or capture again"))
 }
 
 fn broken(error: impl Error + 'static) -> String {
@@ -193,5 +202,5 @@ fn broken(error: impl Error + 'static) -> String {
         ),
         _ => format!("the file is damaged ({cause})"),
     };
-    format!("{what}; `tcpdump -r FILE -w NEW` keeps the packets before that")
+    format!("{what}; keep the packets before that, as `tcpdump -r FILE -w NEW` does")
 }

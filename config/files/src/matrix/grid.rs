@@ -3,140 +3,175 @@
 //! Whatever is set aside as a title or a label, the rest must be square. That is what keeps a
 //! damaged row from passing for a heading.
 
-use std::collections::HashMap;
+use optiq_config::text::quote;
 
-use optiq_control::Demand;
+use super::entries::{Labels, Matrix, Sizes, check_widths};
+use super::list::NAME_COLUMNS;
+use super::names::{self, DESTINATION, SOURCE, are_same, without_total};
+use crate::fault::{Fault, count};
+use crate::table::whole::usual_width;
+use crate::table::{Row, is_number, is_word};
 
-use super::number::{Reader, is_number};
-use super::rows::{Row, usual_width};
-use super::{Fault, Labels, Matrix, check_width, count, square};
-
-pub(super) fn read(rows: &[Row], numbers: Reader) -> Result<Matrix, Fault> {
+pub fn read(rows: &[Row], sizes: Sizes) -> Result<Matrix, Fault> {
     let last = &rows[rows.len() - 1];
-    let Some(start) = rows.iter().position(|row| is_data(row, last)) else {
-        let has_digit = |cell: &&str| cell.bytes().any(|byte| byte.is_ascii_digit());
-        let mut cells = last.iter().skip(usize::from(last.len() > 1));
-        if !last.iter().any(has_digit) {
-            return Err(Fault::empty(last[0]));
-        }
-        let fault = cells.find_map(|cell| numbers.cells(cell).err());
-        return Err(fault.unwrap_or_else(|| Fault::empty(last[0])));
-    };
-    let (mut heading, mut body) = (
-        start.checked_sub(1).map(|above| &rows[above]),
-        &rows[start..],
-    );
+    let first = rows.iter().position(|row| is_data(row, last));
+    let (mut above, mut body) = rows.split_at(first.unwrap_or(rows.len() - 1));
     if let [first, rest @ ..] = body
         && !rest.is_empty()
     {
         if first.len() == 1 && rest.len() > 1 && first[0].parse() == Ok(rest.len()) {
-            body = rest;
+            (above, body) = (&[], rest);
         } else if is_numeric_heading(first, rest) {
-            (heading, body) = (Some(first), rest);
+            (above, body) = rows.split_at(above.len() + 1);
         }
     }
-    if body.len() > Demand::MAX_PORTS + 1 {
-        return Err(Fault::too_many_ports(body[Demand::MAX_PORTS][0]));
-    }
+    body.iter().try_for_each(check_has_no_text)?;
     let width = usual_width(body);
-    body.iter().try_for_each(|row| check_width(row, width))?;
+    check_widths(body, width)?;
 
-    let first_column: Row = body.iter().map(|row| row[0]).collect();
+    let down: Row = body.iter().map(|row| row[0]).collect();
     // A row of units or notes may stand between the column labels and the numbers.
-    let names_the_rows = |row: &&Row| {
-        last_cells(row, body.len()).is_some_and(|names| same_names(names, &first_column))
-    };
-    let heading = heading
-        .filter(names_the_rows)
-        .or_else(|| rows[..start].iter().rfind(names_the_rows))
-        .or(heading);
-    let named = first_column.iter().filter(|cell| !is_number(cell)).count() * 2 > body.len();
-    let numbered = width == body.len() + 1
-        && match heading.and_then(|heading| last_cells(heading, body.len())) {
-            Some(names) if same_names(names, &first_column) => true,
-            above => counts_up(&first_column) && (above.is_some() || body.len() > 2),
-        };
-    let skipped = usize::from(width > 1 && (named || numbered));
-    let mut inputs = (skipped == 1).then_some(&first_column[..]);
-    let mut outputs = heading.and_then(|heading| last_cells(heading, width - skipped));
-    let (height, columns) = (
-        body.len() - totals(&mut inputs),
-        width - skipped - totals(&mut outputs),
-    );
-    let body = &body[..height];
+    let names_rows =
+        |row: &Row| last_cells(row, down.len()).is_some_and(|across| are_same(across, &down));
+    let above = &above[above
+        .iter()
+        .rposition(names_rows)
+        .unwrap_or(above.len().saturating_sub(1))..];
+    let heading = above.first();
+    let is_named = down.iter().filter(|cell| !is_number(cell)).count() * 2 > down.len();
+    let has_corner = heading.is_some_and(|row| row.len() == width && names_an_end(row[0]))
+        && (width == down.len() + 1 || heading.is_some_and(|row| is_number(row[width - 1])));
+    let is_headed = heading.is_some_and(|row| last_cells(row, down.len()).is_some());
+    let is_numbered = has_corner
+        || width == down.len() + 1
+            && (heading.is_some_and(names_rows)
+                || counts_up(&down) && (is_headed || down.len() > 2));
+    let skipped = usize::from(width > 1 && (is_named || is_numbered));
+    let inputs = (skipped == 1).then(|| without_total(&down));
+    let outputs = heading
+        .and_then(|row| last_cells(row, width - skipped))
+        .map(without_total);
+    let height = inputs.map_or(down.len(), <[_]>::len);
+    let columns = outputs.map_or(width - skipped, <[_]>::len);
 
     if height != columns || height == 0 {
         // A bad value says more than the shape that it led to.
-        let damaged = rows[..start]
-            .iter()
-            .filter(|row| row.len() == width && height + 1 == columns);
-        let suspects = damaged
-            .filter(|row| row.iter().any(|cell| is_number(cell)))
-            .chain(body);
-        for cell in suspects.flat_map(|row| &row[skipped..]) {
-            numbers.cells(cell)?;
+        let damaged = heading.filter(|row| {
+            row.len() == width && height + 1 == columns && row.iter().any(|cell| is_number(cell))
+        });
+        for cell in damaged
+            .into_iter()
+            .chain(body)
+            .flat_map(|row| &row[skipped..])
+        {
+            sizes.read(cell)?;
         }
         return Err(not_square(last[0], height, columns));
     }
-    arrange(
-        body.iter().map(|row| &row[skipped..][..columns]),
-        inputs,
-        outputs,
-        numbers,
-    )
-}
-
-/// Reads a square of cells, with its columns in the order of its rows if both name the same ports.
-pub(super) fn arrange<'a>(
-    rows: impl Iterator<Item = &'a [&'a str]>,
-    inputs: Option<&[&str]>,
-    mut outputs: Option<&[&str]>,
-    numbers: Reader,
-) -> Result<Matrix, Fault> {
-    let mut order = None;
+    let cell = |row: usize, column: usize| body[row][skipped + column];
     if let Some((down, across)) = inputs.zip(outputs)
-        && same_names(down, across)
+        && rows_are_outputs(above, down, across)?
     {
-        let columns: HashMap<&str, usize> = across.iter().copied().zip(0..).collect();
-        order = Some(down.iter().map(|name| columns[name]).collect::<Vec<_>>());
-    }
-    let demand = match &order {
-        Some(order) => square(
-            rows.map(|row| order.iter().map(|&c| row[c]).collect::<Row>()),
-            numbers,
-        ),
-        None => square(rows, numbers),
-    }?;
-    outputs = outputs.filter(|_| order.is_none());
-    let own = |names: &[&str]| {
-        names
-            .iter()
-            .map(|name| name.replace("\"\"", "\""))
-            .collect()
-    };
-    let labels = inputs
-        .or(outputs)
-        .map(own)
-        .map(|inputs: Vec<String>| Labels {
-            outputs: outputs.map_or_else(|| inputs.clone(), own),
+        return arrange(
+            height,
+            |row, column| cell(column, row),
+            outputs,
             inputs,
-        });
-    Ok(Matrix { demand, labels })
+            sizes,
+        );
+    }
+    arrange(height, cell, inputs, outputs, sizes)
 }
 
-pub(super) fn not_square(place: &str, rows: usize, columns: usize) -> Fault {
-    let cure = match columns {
-        3 => "for a list of source, destination and size, add --format list",
-        _ if columns > 1 && columns.isqrt().pow(2) == columns => {
-            "if each line is a whole matrix, add --series"
-        }
-        _ => "give one row for each input and one column for each output",
+/// Reads a square of cells, with its outputs in the order of its inputs if both name the same ports.
+pub fn arrange<'a, 'l>(
+    ports: usize,
+    cell: impl Fn(usize, usize) -> &'a str,
+    inputs: Option<&'l [&'l str]>,
+    mut outputs: Option<&'l [&'l str]>,
+    sizes: Sizes,
+) -> Result<Matrix, Fault> {
+    let mut order: Vec<usize> = (0..ports).collect();
+    if let Some((down, across)) = inputs
+        .zip(outputs)
+        .filter(|(down, across)| are_same(down, across))
+    {
+        order.sort_by_cached_key(|&column| down.iter().position(|&name| name == across[column]));
+        outputs = inputs;
+    }
+    let pairs = (0..ports).flat_map(|input| (0..ports).map(move |output| (input, output)));
+    let entries = pairs.map(|(input, output)| (input, output, cell(input, order[output])));
+    let mut matrix = sizes.add_up(cell(0, 0), ports, entries)?;
+    matrix.labels = inputs
+        .or(outputs)
+        .map(|inputs| Labels::new(inputs, outputs.unwrap_or(inputs)));
+    Ok(matrix)
+}
+
+pub fn not_square(place: &str, rows: usize, columns: usize) -> Fault {
+    let mut cure = match columns {
+        3 => "for a list of source, destination and size, add --format list".to_owned(),
+        4.. if rows > columns => format!("for a list of flows, add {NAME_COLUMNS}"),
+        _ => "give one row for each input and one column for each output".to_owned(),
     };
+    if columns > 1 && columns.isqrt().pow(2) == columns {
+        cure += "; if each line is a whole matrix, add --series";
+    }
     let (rows, columns) = (count(rows, "row"), count(columns, "column"));
-    Fault::at(
-        place,
-        format!("the matrix is not square: it ends with {rows} and {columns}; {cure}"),
-    )
+    let cause = format!("the matrix is not square: it ends with {rows} and {columns}; {cure}");
+    Fault::at(place, cause)
+}
+
+fn check_has_no_text(row: &Row) -> Result<(), Fault> {
+    let mut values = row.iter().zip(1..).skip(1);
+    let text = values.find(|(cell, _)| !cell.is_empty() && is_word(cell));
+    text.map_or(Ok(()), |(cell, column)| {
+        let cause = format!(
+            "in column {column}, {} is not a number; write digits alone, move labels to the first \
+             column, and remove remarks",
+            quote(cell)
+        );
+        Err(Fault::at(cell, cause))
+    })
+}
+
+/// Whether a corner, as `src` or `src\dst`, says what the rows are.
+fn names_an_end(corner: &str) -> bool {
+    let rows = corner.split(['\\', '/']).next().unwrap_or(corner);
+    SOURCE.is_named(rows) || DESTINATION.is_named(rows)
+}
+
+/// `above` is the heading and the rows between it and the numbers.
+fn rows_are_outputs(above: &[Row], down: &[&str], across: &[&str]) -> Result<bool, Fault> {
+    // pandas prints the name of the rows on a line of its own.
+    if let [_, .., name] = above
+        && name.len() == 1
+        && names_an_end(name[0])
+    {
+        return Ok(DESTINATION.is_named(name[0]));
+    }
+    let corner = if above[0][0] == across[0] {
+        ""
+    } else {
+        above[0][0]
+    };
+    match corner.split_once('\\') {
+        Some((rows, _)) if names_an_end(rows) => Ok(DESTINATION.is_named(rows)),
+        _ if names::all_name(&DESTINATION, down) && names::all_name(&SOURCE, across) => Ok(true),
+        _ if corner
+            .split('/')
+            .take(1)
+            .any(|rows| DESTINATION.is_named(rows)) =>
+        {
+            let cause = format!(
+                "{} may name the rows or the columns; write src\\dst there if each row is an \
+                 input, or dst\\src if it is an output",
+                quote(corner)
+            );
+            Err(Fault::at(corner, cause))
+        }
+        _ => Ok(false),
+    }
 }
 
 /// Whether a row is mostly numbers. One that starts with a word must also be as wide as the last,
@@ -153,32 +188,29 @@ fn is_data(row: &Row, last: &Row) -> bool {
 
 /// Whether the first row numbers the columns, as pandas does.
 fn is_numeric_heading(first: &Row, rest: &[Row]) -> bool {
-    let ports = rest.len();
-    let Some(names) = last_cells(first, ports) else {
+    if names_an_end(first[0]) && is_number(rest[0][0]) {
+        return true;
+    }
+    let Some(across) = last_cells(first, rest.len()) else {
         return false;
     };
-    let first_column: Row = rest.iter().map(|row| row[0]).collect();
-    let labelled = rest[0].len() == ports + 1;
-    if first.len() > ports {
-        let rows_are_named = !is_number(first_column[0]) || counts_up(&first_column);
-        labelled
-            && !is_number(first[0])
-            && (same_names(names, &first_column) || rows_are_named && counts_up(names))
+    let down: Row = rest.iter().map(|row| row[0]).collect();
+    let is_labelled = rest[0].len() == down.len() + 1;
+    if first.len() > down.len() {
+        let are_ports = counts_up(across) && (!is_number(down[0]) || counts_up(&down));
+        is_labelled && !is_number(first[0]) && (are_same(across, &down) || are_ports)
     } else {
         // Two or three numbers count up by chance too often.
-        ports > 1
-            && (labelled && same_names(names, &first_column)
-                || counts_up(names) && (names[0] == "0" || ports > 3))
+        down.len() > 1
+            && (is_labelled && are_same(across, &down)
+                || counts_up(across) && (across[0] == "0" || down.len() > 3))
     }
 }
 
 /// A heading's names for so many columns, with or without a corner before them.
 fn last_cells<'a>(heading: &'a Row, columns: usize) -> Option<&'a [&'a str]> {
-    let corner = heading
-        .len()
-        .checked_sub(columns)
-        .filter(|&corner| corner <= 1)?;
-    Some(&heading[corner..])
+    let corner = heading.len().checked_sub(columns)?;
+    (corner <= 1).then(|| &heading[corner..])
 }
 
 /// Whether the cells are 0, 1, 2 and so on, or 1, 2, 3.
@@ -190,24 +222,4 @@ fn counts_up(cells: &[&str]) -> bool {
             .all(|(cell, number)| cell.parse() == Ok(number))
     };
     from(0) || from(1)
-}
-
-/// Whether both have the same names, each once.
-fn same_names(a: &[&str], b: &[&str]) -> bool {
-    let (mut a, mut b) = (a.to_vec(), b.to_vec());
-    a.sort_unstable();
-    b.sort_unstable();
-    a == b && a.windows(2).all(|pair| pair[0] != pair[1])
-}
-
-/// Drops a last label that names a row or column of sums. Returns how many it dropped.
-fn totals(labels: &mut Option<&[&str]>) -> usize {
-    let words = ["total", "totals", "grand total", "sum", "all"];
-    match labels.and_then(<[_]>::split_last) {
-        Some((last, others)) if words.iter().any(|word| word.eq_ignore_ascii_case(last)) => {
-            *labels = Some(others);
-            1
-        }
-        _ => 0,
-    }
 }

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use optiq_control::Demand;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
+use super::entries::{Format, Matrix, Options, Sizes, check_widths};
 use super::list::{self, List};
-use super::number::Reader;
-use super::rows::{self, Row, unquote, usual_width};
-use super::{DecimalMark, Fault, Format, Matrix, Options, check_width, grid};
+use super::{grid, names};
+use crate::fault::Fault;
+use crate::table::cells::unquote;
+use crate::table::whole::{self, usual_width};
+use crate::table::{DecimalMark, Row};
 
 type Object<'a> = BTreeMap<String, &'a RawValue>;
 
@@ -17,9 +19,9 @@ type Object<'a> = BTreeMap<String, &'a RawValue>;
 const MATRIX_KEYS: [&str; 6] = ["matrix", "matrices", "demand", "data", "traffic", "flows"];
 
 /// The JSON in `text`, between any comments, if it is JSON.
-pub(super) fn starts_at(text: &str) -> Option<&str> {
+pub fn starts_at(text: &str) -> Option<&str> {
     let offset = |line: &str| line.as_ptr().addr() - text.as_ptr().addr();
-    let (first, last) = (rows::lines(text).next()?, rows::lines(text).next_back()?);
+    let (first, last) = (whole::lines(text).next()?, whole::lines(text).next_back()?);
     let document = &text[offset(first)..offset(last) + last.len()];
     let document = document.trim_start_matches('\u{feff}').trim();
     // A title may be in brackets too.
@@ -29,81 +31,82 @@ pub(super) fn starts_at(text: &str) -> Option<&str> {
     (document.starts_with(['[', '{']) && !title).then_some(document)
 }
 
-pub(super) fn read(document: &str, options: Options) -> Result<Matrix, Fault> {
+pub fn read(document: &str, options: Options) -> Result<Matrix, Fault> {
     let (table, object) = unwrap(document)?;
     let items = array(table)?;
     let Some(first) = items.first() else {
         return Err(Fault::empty(table));
     };
     if first.starts_with('{') {
-        let lines = items.iter().map(|item| record(item));
-        return List(lines.collect::<Result<_, _>>()?).read(numbers(options));
+        return records(&items)?.read(sizes(options));
     }
     if !first.starts_with('[') {
         let cause = "this array has no rows; write [[0, 1], [2, 0]], or add --series for a flattened matrix";
         return Err(Fault::at(first, cause));
     }
-    let is_list = options.format == Some(Format::List);
-    if !is_list && items.len() > Demand::MAX_PORTS {
-        return Err(Fault::too_many_ports(items[Demand::MAX_PORTS]));
-    }
     let rows: Vec<Row> = items
         .iter()
         .map(|item| cells(item))
         .collect::<Result<_, _>>()?;
-    let width = if is_list { 3 } else { usual_width(&rows) };
-    rows.iter().try_for_each(|row| check_width(row, width))?;
-    if is_list {
-        return List(rows.iter().map(|row| [row[0], row[1], row[2]]).collect())
-            .read(numbers(options));
-    }
     if rows[0][0].starts_with('[') {
         return Err(Fault::at(first, "there are several matrices; add --series"));
     }
-    if rows.len() != width {
-        return Err(grid::not_square(items[items.len() - 1], rows.len(), width));
-    }
-    let names = |keys: &[&str]| {
+    let owned = [&["index", "labels", "ports", "nodes"][..], &["columns"]].map(|keys| {
         let found = keys
             .iter()
-            .find_map(|&key| array(object.get(key)?.get()).ok());
-        let text = |name: &str| parse(name).unwrap_or_else(|_| name.to_owned());
-        found
-            .filter(|names| names.len() == width)
-            .map(|names| names.into_iter().map(text).collect())
-    };
-    let owned: [Option<Vec<String>>; 2] = [
-        names(&["index", "labels", "ports", "nodes"]),
-        names(&["columns"]),
-    ];
+            .find_map(|&key| cells(object.get(key)?.get()).ok())?;
+        let unescaped = |name| {
+            serde_json::from_str(&format!("\"{name}\"")).unwrap_or_else(|_| String::from(name))
+        };
+        Some(found.into_iter().map(unescaped).collect::<Vec<String>>())
+    });
     let [inputs, outputs] = owned
         .each_ref()
         .map(|names| Some(names.as_ref()?.iter().map(String::as_str).collect::<Row>()));
+    let is_grid = options.format == Some(Format::Matrix) || inputs == outputs;
+    let heading = outputs.as_ref().filter(|_| !is_grid);
+    if let Some(heading) = heading.and_then(|names| list::heading(names)) {
+        return List::under(&heading, document, &rows)?.read(sizes(options));
+    }
+    if options.format == Some(Format::List) {
+        check_widths(&rows, 3)?;
+        return List(rows.iter().map(|row| [row[0], row[1], row[2]]).collect())
+            .read(sizes(options));
+    }
+    let ports = usual_width(&rows);
+    check_widths(&rows, ports)?;
+    if rows.len() != ports {
+        return Err(grid::not_square(items[items.len() - 1], rows.len(), ports));
+    }
+    if inputs
+        .iter()
+        .chain(&outputs)
+        .any(|names| names.len() != ports)
+    {
+        let cause =
+            format!("the labels do not fit the matrix; give one for each of its {ports} ports");
+        return Err(Fault::at(document, cause));
+    }
+    let cell = |input: usize, output: usize| rows[input][output];
     grid::arrange(
-        rows.iter().map(Vec::as_slice),
+        ports,
+        cell,
         inputs.as_deref(),
         outputs.as_deref(),
-        numbers(options),
+        sizes(options),
     )
 }
 
-pub(super) fn numbers(options: Options) -> Reader {
+pub fn sizes(mut options: Options) -> Sizes {
     // A number in quotes may still have a comma, which then needs the user's word.
-    let decimal_mark = options
+    options
         .decimal_mark
-        .filter(|&mark| mark == DecimalMark::Point);
-    Reader::new(
-        Options {
-            decimal_mark,
-            ..options
-        },
-        false,
-        std::iter::empty(),
-    )
+        .take_if(|mark| *mark == DecimalMark::Comma);
+    Sizes::new(options, b',', std::iter::empty())
 }
 
 /// The array that is the document or is in it, and the object around it.
-pub(super) fn unwrap(document: &str) -> Result<(&str, Object<'_>), Fault> {
+pub fn unwrap(document: &str) -> Result<(&str, Object<'_>), Fault> {
     if !document.starts_with('{') {
         return Ok((document, Object::new()));
     }
@@ -130,13 +133,13 @@ pub(super) fn unwrap(document: &str) -> Result<(&str, Object<'_>), Fault> {
     }
 }
 
-pub(super) fn array(text: &str) -> Result<Vec<&str>, Fault> {
+pub fn array(text: &str) -> Result<Vec<&str>, Fault> {
     let items: Vec<&RawValue> = parse(text)?;
     Ok(items.into_iter().map(RawValue::get).collect())
 }
 
 /// An array of at least one value, each without its quotes.
-pub(super) fn cells(text: &str) -> Result<Row<'_>, Fault> {
+pub fn cells(text: &str) -> Result<Row<'_>, Fault> {
     let cells: Row = array(text)?.into_iter().map(unquote).collect();
     if cells.is_empty() {
         return Err(Fault::at(
@@ -147,17 +150,22 @@ pub(super) fn cells(text: &str) -> Result<Row<'_>, Fault> {
     Ok(cells)
 }
 
-fn record(text: &str) -> Result<[&str; 3], Fault> {
-    let object: Object = parse(text)?;
-    let keys: Row = object.keys().map(String::as_str).collect();
-    let columns = list::columns(&keys).map_err(|fault| Fault::at(text, fault.cause))?;
-    let columns = columns.ok_or_else(|| {
-        Fault::at(
-            text,
-            "give each object the keys \"src\", \"dst\" and \"size\"",
-        )
-    })?;
-    Ok(columns.map(|column| unquote(object[keys[column]].get())))
+/// Objects whose keys are a list's heading.
+fn records<'a>(items: &[&'a str]) -> Result<List<'a>, Fault> {
+    let (mut keys, mut places, mut lines) = (None, [0; 3], Vec::new());
+    for &item in items {
+        let object: Object = parse(item)?;
+        let (own_keys, values): (Vec<String>, Vec<_>) = object.into_iter().unzip();
+        if keys.as_ref() != Some(&own_keys) {
+            let found = names::heading(own_keys.iter().map(String::as_str)).resolve();
+            places = found
+                .map_err(|why| Fault::at(item, why))?
+                .map(Option::unwrap_or_default);
+            keys = Some(own_keys);
+        }
+        lines.push(places.map(|place| unquote(values[place].get())));
+    }
+    Ok(List(lines))
 }
 
 fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Fault> {

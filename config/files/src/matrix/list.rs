@@ -1,231 +1,293 @@
 //! Lists with a source, a destination and a size on each line.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use optiq_config::text::quote;
 use optiq_control::Demand;
 
-use super::number::{Reader, is_number, is_word};
-use super::rows::{self, Row, Separator};
-use super::{Fault, Labels, Matrix, check_width, count};
-
-/// What a heading may call the source, the destination and the size.
-const NAMES: [&[&str]; 3] = [
-    &[
-        "src", "source", "from", "input", "in", "origin", "sender", "ingress",
-    ],
-    &[
-        "dst",
-        "dest",
-        "destination",
-        "to",
-        "output",
-        "out",
-        "target",
-        "receiver",
-        "egress",
-    ],
-    &[
-        "size", "cells", "demand", "bytes", "weight", "value", "volume", "traffic", "amount",
-        "count",
-    ],
-];
+use super::entries::{Format, Labels, Matrix, Sizes};
+use super::names::{self, DESTINATION, MOST_TITLES, SOURCE};
+use crate::fault::{Fault, count};
+use crate::table::cells::{self, SPACES};
+use crate::table::whole::usual_width;
+use crate::table::{Heading, Row, Table, is_number, is_word, whole_number};
 
 /// The source, destination and size of each line.
-pub(super) struct List<'a>(pub Vec<[&'a str; 3]>);
+pub struct List<'a>(pub Vec<[&'a str; 3]>);
 
-/// Where a heading has the source, the destination and the size.
-pub(super) fn columns(heading: &[&str]) -> Result<Option<[usize; 3]>, Fault> {
-    let found = NAMES.map(|names| {
-        // By the first word, so that "src_port" and "Size (cells)" count.
-        let named = |&column: &usize| {
-            let word = heading[column]
-                .split([' ', '_', '-', '(', '['])
-                .next()
-                .unwrap_or("");
-            names.iter().any(|name| name.eq_ignore_ascii_case(word))
+/// The list in a table, if it is one.
+pub fn find<'a>(table: &Table<'a>, format: Option<Format>) -> Result<Option<List<'a>>, Fault> {
+    if format == Some(Format::Matrix) {
+        return Ok(None);
+    }
+    let rows = &table.rows[..];
+    let last = &rows[rows.len() - 1];
+    let is_like_last = |row: &Row| {
+        let fits = |(cell, model): (&&str, &&str)| is_number(cell) || !is_number(model);
+        row.len() == last.len()
+            && row.iter().zip(last).all(fits)
+            && row.iter().any(|cell| is_number(cell))
+    };
+    let first = rows.iter().take(MOST_TITLES).position(is_like_last);
+    let first = first.unwrap_or(rows.len().min(MOST_TITLES) - 1);
+    let width = usual_width(&rows[first..]);
+    let under = |heading: &Heading<3>, place: &str, body: &[Row<'a>]| {
+        List::under(heading, place, body)
+            .map(Some)
+            .map_err(|mut fault| {
+                if body.len() == width && format.is_none() {
+                    fault.cause += "; if this is no list, add --format matrix";
+                }
+                fault
+            })
+    };
+    for (index, row) in rows[..first].iter().enumerate() {
+        let body = &rows[index + 1..];
+        let heading = match row[..] {
+            [line] => heading_in_words(&words(line), body.len(), width),
+            _ if table.separator == SPACES => heading_in_words(row, body.len(), width),
+            _ => heading(row).filter(|heading| heading.found() == 3 || row.len() >= width),
         };
-        (0..heading.len()).filter(named).collect::<Vec<_>>()
-    });
-    match found.each_ref().map(Vec::as_slice) {
-        [&[source], &[destination], &[size]] => Ok(Some([source, destination, size])),
-        [&[source], &[destination], &[]] if heading.len() == 3 && source + destination == 1 => {
-            Ok(Some([source, destination, 2]))
-        }
-        [[], ..] | [_, [], _] | [.., []] => Ok(None),
-        _ => {
-            let twice = found
-                .iter()
-                .find(|columns| columns.len() > 1)
-                .unwrap_or(&found[0]);
-            let names: Vec<String> = twice.iter().take(2).map(|&c| quote(heading[c])).collect();
-            let cause = format!(
-                "the columns {} could mean the same; rename or remove one",
-                names.join(" and ")
-            );
-            Err(Fault::at(heading[0], cause))
+        if let Some(heading) = heading.filter(|_| !labels_a_grid(row, body)) {
+            return under(&heading, row[0], body);
         }
     }
+    let (titles, body) = split_titles(rows);
+    for comment in table.comments_above(rows[first][0]).take(MOST_TITLES) {
+        let heading = heading_in_words(&words(comment), body.len(), width);
+        if let Some(heading) = heading.filter(|_| width >= 3) {
+            return under(&heading, comment, body);
+        }
+    }
+    let unknown = titles
+        .last()
+        .filter(|row| row.len() == width && (is_number(row[width - 1]) || !names::is_prose(row)));
+    without_heading(unknown, body, format.is_some())
 }
 
-/// The list in `rows`, if they are one. `told` is whether the user says so.
-pub(super) fn find<'a>(
-    text: &str,
-    rows: &[Row<'a>],
+/// A list's heading names a source and a destination, whatever else it has or lacks.
+pub fn heading(row: &[&str]) -> Option<Heading<3>> {
+    let heading = names::heading(row.iter().copied());
+    let names_ends = heading.places[..2].iter().all(|places| !places.is_empty());
+    (names_ends && !labels_a_grid(row, &[])).then_some(heading)
+}
+
+/// Words that no separator sets apart may be a title, so they must also fit the rows below.
+fn heading_in_words(words: &[&str], height: usize, width: usize) -> Option<Heading<3>> {
+    let heading = heading(words)?;
+    let is_complete = heading.resolve().is_ok();
+    let may_be_grid = height.abs_diff(width) <= 1;
+    let is_plain = is_complete && words.len() == 3 || !names::is_prose(words);
+    let fits = match words.len() == width {
+        true => is_plain || is_complete && !may_be_grid,
+        false => is_plain && is_complete && (!may_be_grid || words.len() == width + 1),
+    };
+    fits.then_some(heading)
+}
+
+/// The words of a line, whatever stands between them.
+fn words(line: &str) -> Row<'_> {
+    const MOST_WORDS: usize = 64;
+    let words = line
+        .split([',', ';', '|'])
+        .flat_map(|part| cells::split(part, SPACES));
+    words
+        .filter(|word| !word.is_empty())
+        .take(MOST_WORDS)
+        .collect()
+}
+
+/// Ports may be called `ingress` and `egress`, `to a` and `to b`, or `u`, `v` and `w`.
+fn labels_a_grid(row: &[&str], body: &[Row]) -> bool {
+    let across = names::without_total(&row[1..]);
+    let names_rows = |across: &[&str]| {
+        across.len() == body.len()
+            && names::are_same(across, &body.iter().map(|row| row[0]).collect::<Row>())
+    };
+    let name_one_end = [SOURCE, DESTINATION]
+        .iter()
+        .any(|end| names::all_name(end, across));
+    let is_alphabet = row.len() == body.len()
+        && row.windows(2).all(
+            |pair| matches!((pair[0].as_bytes(), pair[1].as_bytes()), ([a], [b]) if a + 1 == *b),
+        );
+    across.len() > 1 && name_one_end || is_alphabet || names_rows(row) || names_rows(&row[1..])
+}
+
+/// The titles and the rest. A line that names a port is no title, but a row that has lost its size.
+fn split_titles<'r, 'a>(rows: &'r [Row<'a>]) -> (&'r [Row<'a>], &'r [Row<'a>]) {
+    let is_title = |row: &&Row| {
+        // "Rack demand 2026" has the shape of a flow.
+        let is_subject = |cell: &&str| {
+            ["demand", "traffic", "matrix"]
+                .iter()
+                .any(|word| word.eq_ignore_ascii_case(cell))
+        };
+        is_word(row[0]) && (row.len() != 3 || is_word(row[2]) || row.iter().any(is_subject))
+    };
+    let above_last = rows[..rows.len() - 1].iter().take(MOST_TITLES);
+    let (titles, body) = rows.split_at(above_last.take_while(is_title).count());
+    let words = titles.iter().flat_map(|row| row.iter().take(2));
+    let words: HashSet<_> = words.filter(|cell| is_word(cell)).collect();
+    let mut ends = body.iter().flat_map(|row| row.iter().take(2));
+    if ends.any(|end| words.contains(end)) {
+        return (&[], rows);
+    }
+    (titles, body)
+}
+
+/// `unknown` is a row of names that were not understood. `told` is whether the user says that
+/// this is a list.
+fn without_heading<'a>(
+    unknown: Option<&Row>,
+    body: &[Row<'a>],
     told: bool,
 ) -> Result<Option<List<'a>>, Fault> {
-    let pick = |rows: &[Row<'a>], columns: [usize; 3]| {
-        Some(List(
-            rows.iter()
-                .map(|row| columns.map(|column| row[column]))
-                .collect(),
-        ))
-    };
-    let ends_in_number = |row: &Row| is_number(row[row.len() - 1]);
-    let is_words = |row: &&Row| is_word(row[0]) && !ends_in_number(row);
-    let preamble = rows.iter().take_while(is_words).count();
-    for (index, heading) in rows.iter().enumerate().take(preamble.min(100)) {
-        let body = &rows[index + 1..];
-        // A title such as "traffic from a to b" has the words of a heading, but not its width.
-        if body
-            .first()
-            .is_some_and(|row| row.iter().any(|cell| is_number(cell)))
-            && (heading.len() == 3 || heading.len() == rows::usual_width(body))
-            && let Some(columns) = columns(heading)?
-        {
-            let needed = columns.into_iter().max().unwrap_or(0);
-            for row in body
-                .iter()
-                .filter(|row| !(needed + 1..=heading.len()).contains(&row.len()))
-            {
-                check_width(row, heading.len())?;
-            }
-            return Ok(pick(body, columns));
-        }
-    }
-
-    // Above named ports, a line of words could be a row that has lost its size.
-    let numbered = rows.get(preamble).is_some_and(|row| is_number(row[0]));
-    let body = &rows[if numbered { preamble } else { 0 }..];
-    let commented = commented_columns(text);
-    let columns = commented.unwrap_or([0, 1, 2]);
-    if told || commented.is_some() && rows::usual_width(body) == 3 {
-        if let Some(row) = body.iter().find(|row| row.len() != 3) {
-            let cause = format!(
-                "this row has {}; give a source, a destination and a size",
-                count(row.len(), "value")
-            );
-            return Err(Fault::at(row[0], cause));
-        }
-        return Ok(pick(body, columns));
-    }
-    if body.iter().any(|row| row.len() != 3) {
-        return Ok(None);
-    }
-    if body
-        .iter()
-        .all(|row| !is_number(row[0]) && !is_number(row[1]))
-        && ends_in_number(&body[0])
+    let heading = unknown.map(|row| (row[0], names::heading(row.iter().copied())));
+    if !told
+        && !names_ports(body)
+        && !is_numbered_list(body, heading.as_ref().map(|(_, heading)| heading))?
     {
-        return Ok(pick(body, columns));
-    }
-    let headed = preamble > 0 && rows[preamble - 1].len() == 3;
-    if !numbers_ports(body) || headed && body.len() <= 3 {
         return Ok(None);
     }
-    let like_flows = || {
-        let pairs: BTreeSet<_> = body.iter().map(|row| (row[0], row[1])).collect();
-        pairs.len() == 3 && body.iter().all(|row| row[0] != row[1] && row[2].len() > 1)
-    };
-    match body.len() {
-        3 if !like_flows() => Ok(None),
-        3 | 4 if body.len() == 3 || body[0] == ["0", "1", "2"] => Err(Fault::at(
-            body[0][0],
-            "this is ambiguous: it may be a matrix of 3 ports or a list of source, destination and \
-             size; add --format matrix or --format list",
-        )),
-        _ => Ok(pick(body, columns)),
+    if let Some((place, heading)) = heading {
+        let is_in_order =
+            (0..3).all(|column| heading.places[column].iter().all(|&at| at == column));
+        if !told || !is_in_order {
+            let cause = format!(
+                "the heading {} is not understood; call the columns src, dst and size, or start a title with #",
+                quote(&heading.names.join(","))
+            );
+            return Err(Fault::at(place, cause));
+        }
     }
+    if let Some(row) = body.iter().find(|row| row.len() != 3) {
+        let cause = format!(
+            "this row has {}; give a source, a destination and a size, or add {NAME_COLUMNS}",
+            count(row.len(), "value")
+        );
+        return Err(Fault::at(row[0], cause));
+    }
+    Ok(Some(List(
+        body.iter().map(|row| [row[0], row[1], row[2]]).collect(),
+    )))
 }
 
-/// The columns of a heading such as "# src dst size".
-fn commented_columns(text: &str) -> Option<[usize; 3]> {
-    let lines = text
-        .split(['\n', '\r'])
-        .filter(|line| !line.trim().is_empty());
-    lines.map_while(rows::comment).find_map(|line| {
-        let words = line
-            .split([',', ';'])
-            .flat_map(|part| Separator::Spaces.cells(part));
-        let heading: Row = words.take(4).collect();
-        (heading.len() == 3).then(|| columns(&heading).ok()?)?
+/// Whether rows of numbers are a list. Refuses those that read as well as a matrix.
+fn is_numbered_list(rows: &[Row], unknown: Option<&Heading<3>>) -> Result<bool, Fault> {
+    let (height, width) = (rows.len(), rows[0].len());
+    if rows.iter().any(|row| row.len() != width) || !numbers_ports(rows) {
+        return Ok(false);
+    }
+    // A matrix may have its rows or its columns numbered.
+    let may_be_grid = height == width || height + 1 == width && (height > 2 || unknown.is_some());
+    if may_be_grid && are_like_flows(rows) || height == 4 && rows[0] == ["0", "1", "2"] {
+        let cure = if width == 3 {
+            "--format list"
+        } else {
+            NAME_COLUMNS
+        };
+        let cause = format!(
+            "this is ambiguous: it may be a matrix or a list of flows; add --format matrix, or {cure}"
+        );
+        return Err(Fault::at(rows[0][0], cause));
+    }
+    let names_size = unknown.is_some_and(|heading| heading.places[2].len() == 1);
+    Ok(names_size || width == 3 && (height > 3 || height < 3 && unknown.is_none()))
+}
+
+pub const NAME_COLUMNS: &str = "a first line that names the columns, such as src,dst,size,time";
+
+/// Whether the first two columns use every port number from 0 or 1 to their highest. The entries
+/// of a matrix hardly ever do.
+fn numbers_ports(rows: &[Row]) -> bool {
+    let ends = rows.iter().flat_map(|row| [row.first(), row.get(1)]);
+    let ports: Option<BTreeSet<usize>> = ends.map(|cell| cell?.parse().ok()).collect();
+    ports.is_some_and(|ports| {
+        let ends = ports.first().zip(ports.last());
+        ends.is_some_and(|(&first, &last)| {
+            first <= 1 && first < last && last - first == ports.len() - 1
+        })
     })
 }
 
-/// Whether the first two columns use every port number from 0 or 1 to their highest. The entries
-/// of a matrix that is not square hardly ever do.
-fn numbers_ports(rows: &[Row]) -> bool {
-    let numbers = rows
-        .iter()
-        .flat_map(|row| &row[..2])
-        .map(|cell| cell.parse().ok());
-    numbers
-        .collect::<Option<BTreeSet<usize>>>()
-        .is_some_and(|ports| {
-            let ends = ports.first().zip(ports.last());
-            ends.is_some_and(|(&first, &last)| {
-                first <= 1 && first < last && last - first == ports.len() - 1
-            })
-        })
+/// Whether the rows are distinct pairs of different ports, with sizes of two or more digits.
+fn are_like_flows(rows: &[Row]) -> bool {
+    let mut pairs = HashSet::new();
+    rows.iter().all(|row| {
+        row.get(2).is_some_and(|size| size.len() > 1) && row[0] != row[1] && pairs.insert(&row[..2])
+    })
 }
 
-impl List<'_> {
+/// Whether the rows start with two names. Some names may look like numbers, as hexadecimal ones do,
+/// but then others must be in both columns: a damaged matrix has no such.
+fn names_ports(rows: &[Row]) -> bool {
+    let flows = || rows.iter().filter(|row| row.len() == 3);
+    let names = |column: usize| {
+        flows()
+            .map(move |row| row[column])
+            .filter(|cell| is_word(cell))
+    };
+    let (sources, count) = (
+        names(0).collect::<HashSet<_>>(),
+        names(0).count() + names(1).count(),
+    );
+    flows().count() * 2 > rows.len()
+        && flows().next().is_some_and(|row| !is_word(row[2]))
+        && (count == 2 * flows().count()
+            || count >= rows.len() && names(1).any(|name| sources.contains(name)))
+}
+
+impl<'a> List<'a> {
+    /// The rows under a heading, which is at `place`.
+    pub fn under(heading: &Heading<3>, place: &str, body: &[Row<'a>]) -> Result<Self, Fault> {
+        let places = heading.resolve().map_err(|why| Fault::at(place, why))?;
+        let places = places.map(Option::unwrap_or_default);
+        let is_heading = |row: &Row| {
+            row.get(places[2]).is_some_and(|size| !is_number(size)) && heading.is_repeated_by(row)
+        };
+        let lines = body.iter().filter(|row| !is_heading(row)).map(|row| {
+            if row.len() > heading.names.len() || places.iter().any(|&place| place >= row.len()) {
+                return Err(Fault::at(row[0], heading.wrong_width(row)));
+            }
+            Ok(places.map(|place| row[place]))
+        });
+        lines.collect::<Result<_, _>>().map(Self)
+    }
+
     /// Adds up the sizes of each pair. Named ports are numbered as they first appear.
-    pub fn read(&self, numbers: Reader) -> Result<Matrix, Fault> {
+    pub fn read(&self, sizes: Sizes) -> Result<Matrix, Fault> {
         let ends = || self.0.iter().flat_map(|line| &line[..2]);
-        let named = ends().filter(|end| !is_number(end)).count() >= self.0.len();
-        let mut names = Vec::new();
-        let mut ports = HashMap::new();
+        let is_named = ends().any(|end| is_word(end))
+            && ends().filter(|end| number(end).is_err()).count() >= self.0.len();
+        let (mut names, mut ports) = (Vec::new(), HashMap::new());
         for &end in ends() {
-            if ports.contains_key(end) {
-                continue;
-            }
-            let port = if named {
-                name(end).map(|()| names.len())
-            } else {
-                number(end)
-            }?;
-            if port >= Demand::MAX_PORTS {
-                return Err(Fault::too_many_ports(end));
-            }
-            ports.insert(end, port);
-            names.push(end.replace("\"\"", "\""));
-        }
-        let size = ports.values().max().map_or(0, |highest| highest + 1);
-        let mut rows = vec![vec![0; size]; size];
-        for &[source, destination, cells] in &self.0 {
-            let sum = &mut rows[ports[source]][ports[destination]];
-            *sum += numbers.cells(cells)?;
-            if *sum > Demand::MAX_ENTRY.0 {
-                let limit = Demand::MAX_ENTRY.0;
-                let cause = format!(
-                    "this pair's sizes add up to more than the limit of {limit:e} cells; make them smaller with --scale"
-                );
-                return Err(Fault::at(cells, cause));
+            if !ports.contains_key(end) {
+                let port = if is_named {
+                    name(end, names.len())
+                } else {
+                    number(end)
+                };
+                ports.insert(end, port?);
+                names.push(end);
             }
         }
-        Ok(Matrix {
-            demand: Demand::from_rows(&rows).map_err(|error| Fault::at("", error.to_string()))?,
-            labels: named.then(|| Labels {
-                inputs: names.clone(),
-                outputs: names,
-            }),
-        })
+        let highest = ports.values().max().ok_or_else(|| Fault::empty(""))?;
+        let entries = self
+            .0
+            .iter()
+            .map(|&[from, to, size]| (ports[from], ports[to], size));
+        let mut matrix = sizes.add_up(names[0], highest + 1, entries)?;
+        matrix.labels = is_named.then(|| Labels::new(&names, &names));
+        Ok(matrix)
     }
 }
 
-fn name(end: &str) -> Result<(), Fault> {
-    if end.is_empty() {
+/// Gives a name the `next` port.
+fn name(end: &str, next: usize) -> Result<usize, Fault> {
+    if next == Demand::MAX_PORTS {
+        Err(Fault::too_many_ports(end, "use fewer"))
+    } else if end.is_empty() {
         Err(Fault::at(
             end,
             "a source or destination is empty; name the port",
@@ -237,20 +299,18 @@ fn name(end: &str) -> Result<(), Fault> {
             format!("{} is not Unicode text; save the file as UTF-8", quote(end)),
         ))
     } else {
-        Ok(())
+        Ok(next)
     }
 }
 
-/// A port's number. Tools that keep all columns as floats write 3 as 3.0 or 3.000e+00.
 fn number(end: &str) -> Result<usize, Fault> {
-    match end.parse::<f64>() {
-        Ok(number) if number >= 0.0 && number.fract() == 0.0 => Ok(number as usize),
-        _ => Err(Fault::at(
+    let cure = "number the ports from 0, or name them all";
+    match whole_number(end, b',') {
+        Ok(port) if port < Demand::MAX_PORTS as u64 => Ok(port as usize),
+        Ok(_) => Err(Fault::too_many_ports(end, cure)),
+        Err(_) => Err(Fault::at(
             end,
-            format!(
-                "{} is not a port number; number the ports from 0, or name them all",
-                quote(end)
-            ),
+            format!("{} is not a port number; {cure}", quote(end)),
         )),
     }
 }

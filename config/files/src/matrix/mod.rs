@@ -1,50 +1,29 @@
 //! Reads demand matrices as people save them.
+//!
+//! Where a heading or a label is there, it decides. What cannot be understood is refused.
 
+mod entries;
 mod grid;
 mod json;
 mod list;
-mod number;
-mod rows;
+mod market;
+mod names;
+mod ports;
 mod series;
-#[cfg(test)]
-mod tests;
 
-use optiq_control::Demand;
+use optiq_config::text::quote;
 
-pub use self::number::{DecimalMark, Scale};
-use self::rows::{Row, Separator};
+use self::entries::Sizes;
+pub use self::entries::{Format, Labels, Matrix, Options};
+pub use self::ports::Placement;
+use crate::fault::Fault;
+use crate::format;
+use crate::table::cells::{self, SPACES};
+pub use crate::table::{DecimalMark, Scale};
+use crate::table::{Table, whole};
 
 /// The largest file, in bytes. A dense matrix of 1,024 ports at full precision is a fifth of it.
 pub const MAX_FILE_SIZE: u64 = 128 << 20;
-
-/// What the user says about a file.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Options {
-    pub scale: Scale,
-    pub format: Option<Format>,
-    pub decimal_mark: Option<DecimalMark>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
-    /// A row for each input and a column for each output
-    Matrix,
-    /// A source, a destination and a size on each line
-    List,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Matrix {
-    pub demand: Demand,
-    pub labels: Option<Labels>,
-}
-
-/// The file's own name for each port.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Labels {
-    pub inputs: Vec<String>,
-    pub outputs: Vec<String>,
-}
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {cause}")]
@@ -55,119 +34,74 @@ pub struct MatrixError {
 
 /// Reads a file that has one matrix.
 pub fn read(text: &str, options: Options) -> Result<Matrix, MatrixError> {
-    let read = || match json::starts_at(text) {
-        Some(document) => json::read(document, options),
-        None => read_text(text, options),
-    };
-    read().map_err(|fault| fault.locate(text))
+    checked(text, || {
+        match (json::starts_at(text), market::starts_at(text)) {
+            (Some(document), _) => json::read(document, options),
+            (_, Some(document)) => market::read(document, options),
+            _ => read_text(text, options),
+        }
+    })
 }
 
 /// Reads a file that has one flattened matrix a line, or a JSON array of matrices.
 pub fn read_series(text: &str, options: Options) -> Result<Vec<Matrix>, MatrixError> {
-    series::read(text, options).map_err(|fault| fault.locate(text))
+    checked(text, || series::read(text, options))
+}
+
+fn checked<T>(text: &str, read: impl FnOnce() -> Result<T, Fault>) -> Result<T, MatrixError> {
+    format::check_is_table(text.as_bytes())
+        .map_err(|why| Fault::at(text, why))
+        .and_then(|()| check_has_no_factor(text))
+        .and_then(|()| read())
+        .map_err(|fault| MatrixError {
+            line: fault.line_in(text),
+            cause: fault.cause,
+        })
+}
+
+/// MATLAB prints `1.0e+03 *` above a matrix, which must not pass for a title.
+fn check_has_no_factor(text: &str) -> Result<(), Fault> {
+    let is_factor = |line: &&str| {
+        let line = cells::trim(line).trim_matches(['(', ')', ',', ';']);
+        let factor = line.trim_matches(['*', '×', 'x']).trim();
+        factor.len() < line.len()
+            && ["10", "1e", "1E", "1.0"]
+                .iter()
+                .any(|start| factor.starts_with(start))
+            && factor
+                .chars()
+                .all(|c| c.is_numeric() || ".eE+-^".contains(c))
+    };
+    let mut titles = whole::lines(text).take(names::MOST_TITLES);
+    titles.find(is_factor).map_or(Ok(()), |line| {
+        let cause = format!(
+            "{} is a factor for numbers that were rounded for display; save them in full, or \
+             remove this line and give the factor to --scale",
+            quote(line.trim())
+        );
+        Err(Fault::at(line, cause))
+    })
 }
 
 fn read_text(text: &str, options: Options) -> Result<Matrix, Fault> {
-    if text.starts_with("%%MatrixMarket") {
-        let cause =
-            "Matrix Market files are not read; remove the two header lines and add --format list";
-        return Err(Fault::at(text, cause));
-    }
-    let separator = Separator::of(text);
-    let read = read_rows(text, separator, options);
-    if read.is_err() && separator == Separator::Char('\t') && options.format != Some(Format::List) {
-        // Columns that were lined up by hand have runs of tabs and spaces between them.
-        let format = Some(Format::Matrix);
-        return read_rows(text, Separator::Spaces, Options { format, ..options }).or(read);
-    }
-    read
-}
-
-fn read_rows(text: &str, separator: Separator, options: Options) -> Result<Matrix, Fault> {
-    let rows = rows::split(text, separator)?;
-    let cells = rows.iter().flatten().copied();
-    let numbers = number::Reader::new(options, separator == Separator::Char(';'), cells);
-    let list = match options.format {
-        Some(Format::Matrix) => None,
-        format => list::find(text, &rows, format.is_some())?,
+    let table = Table::new(text, whole::separator(text))?;
+    let sizes = |table: &Table| {
+        Sizes::new(
+            options,
+            table.separator,
+            table.rows.iter().flatten().copied(),
+        )
     };
-    match list {
-        Some(list) => list.read(numbers),
-        None => grid::read(&rows, numbers),
+    if let Some(list) = list::find(&table, options.format)? {
+        return list.read(sizes(&table));
     }
-}
-
-/// An error, placed by the address of a piece of the file. Lines are counted only if it is shown.
-#[derive(Debug)]
-struct Fault {
-    address: usize,
-    cause: String,
-}
-
-impl Fault {
-    fn at(piece: &str, cause: impl Into<String>) -> Self {
-        Self {
-            address: piece.as_ptr().addr(),
-            cause: cause.into(),
-        }
-    }
-
-    fn empty(text: &str) -> Self {
-        Self::at(
-            text,
-            "there are no numbers; give a row of numbers for each input",
-        )
-    }
-
-    fn too_many_ports(piece: &str) -> Self {
-        let limit = Demand::MAX_PORTS;
-        Self::at(
-            piece,
-            format!("there are more ports than the limit of {limit}"),
-        )
-    }
-
-    fn locate(self, text: &str) -> MatrixError {
-        let offset = self.address.saturating_sub(text.as_ptr().addr());
-        let before = text.get(..offset).unwrap_or(text);
-        MatrixError {
-            line: 1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count(),
-            cause: self.cause,
-        }
-    }
-}
-
-/// Reads rows of cells that are known to form a square.
-fn square<'a>(
-    rows: impl Iterator<Item = impl AsRef<[&'a str]>>,
-    numbers: number::Reader,
-) -> Result<Demand, Fault> {
-    let mut entries = Vec::new();
-    let mut start = "";
-    for row in rows {
-        let row = row.as_ref();
-        if row.len() > Demand::MAX_PORTS {
-            return Err(Fault::too_many_ports(row[0]));
-        }
-        start = row.first().unwrap_or(&start);
-        let cells = row.iter().map(|cell| numbers.cells(cell));
-        entries.push(cells.collect::<Result<Vec<u64>, _>>()?);
-    }
-    Demand::from_rows(&entries).map_err(|error| Fault::at(start, error.to_string()))
-}
-
-/// Refuses a row that is not as long as the others.
-fn check_width(row: &Row, width: usize) -> Result<(), Fault> {
-    if row.len() == width {
-        return Ok(());
-    }
-    let cause = format!(
-        "this row has {} where others have {width}; make all rows equally long, with 0 for no demand",
-        count(row.len(), "value"),
-    );
-    Err(Fault::at(row[0], cause))
-}
-
-fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    grid::read(&table.rows, sizes(&table)).or_else(|fault| {
+        // Columns that were lined up by hand have runs of tabs and spaces between them.
+        let spaced = (table.separator == b'\t').then(|| Table::new(text, SPACES).ok());
+        let is_grid = |table: &Table| matches!(list::find(table, options.format), Ok(None));
+        let spaced = spaced.flatten().filter(is_grid);
+        spaced
+            .and_then(|table| grid::read(&table.rows, sizes(&table)).ok())
+            .ok_or(fault)
+    })
 }

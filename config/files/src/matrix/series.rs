@@ -2,14 +2,15 @@
 
 use optiq_control::Demand;
 
-use super::number::{Reader, is_number, is_word};
-use super::rows::{self, Separator};
-use super::{Fault, Matrix, Options, count, json, square};
+use super::entries::{Matrix, Options, Sizes};
+use super::{grid, json, list, names};
+use crate::fault::{Fault, count};
+use crate::table::{cells, is_number, is_word, whole};
 
 const MAX_MATRICES: usize = 1 << 20;
 const MAX_VALUES: usize = Demand::MAX_PORTS * Demand::MAX_PORTS;
 
-pub(super) fn read(text: &str, options: Options) -> Result<Vec<Matrix>, Fault> {
+pub fn read(text: &str, options: Options) -> Result<Vec<Matrix>, Fault> {
     let mut series = Vec::new();
     match json::starts_at(text) {
         Some(document) => read_json(document, options, &mut series)?,
@@ -22,18 +23,20 @@ pub(super) fn read(text: &str, options: Options) -> Result<Vec<Matrix>, Fault> {
 }
 
 fn read_lines(text: &str, options: Options, series: &mut Vec<Matrix>) -> Result<(), Fault> {
-    let separator = Separator::of(text);
-    let cells = rows::lines(text).flat_map(|line| separator.cells(line));
-    let numbers = Reader::new(options, separator == Separator::Char(';'), cells);
+    let separator = whole::separator(text);
+    let cells = whole::lines(text).flat_map(|line| cells::split(line, separator));
+    let sizes = Sizes::new(options, separator, cells);
     let mut labelled = None;
-    for line in rows::lines(text) {
-        let row = rows::row(line, separator, MAX_VALUES + 1)
-            .ok_or_else(|| Fault::too_many_ports(line))?;
-        let words = row.iter().filter(|cell| is_word(cell)).count();
-        let is_heading = series.is_empty()
-            && words * 2 >= row.len()
-            && !row.first().is_some_and(|cell| is_number(cell));
-        if row.is_empty() || is_heading {
+    for row in whole::rows(text, separator, MAX_VALUES + 1) {
+        let row = row?;
+        let is_words = || row.iter().filter(|cell| is_word(cell)).count() * 2 >= row.len();
+        if series.is_empty() && !is_number(row[0]) && is_words() {
+            if list::heading(&row).is_some() && !names::is_prose(&row) {
+                return Err(Fault::at(
+                    row[0],
+                    "this is the heading of a list; leave out --series",
+                ));
+            }
             continue;
         }
         // A line may start with a name or a date.
@@ -41,8 +44,8 @@ fn read_lines(text: &str, options: Options, series: &mut Vec<Matrix>) -> Result<
             *labelled.get_or_insert_with(|| !is_number(row[0]) && side(row.len()).is_none());
         add(
             series,
-            line,
-            flattened(line, &row[usize::from(labelled)..], numbers)?,
+            row[0],
+            flattened(row[0], &row[usize::from(labelled)..], sizes)?,
         )?;
     }
     Ok(())
@@ -57,11 +60,11 @@ fn read_json(document: &str, options: Options, series: &mut Vec<Matrix>) -> Resu
             .count()
     };
     let is_value = |line| serde_json::from_str::<serde::de::IgnoredAny>(line).is_ok();
-    let mut lines = rows::lines(document).map(str::trim);
+    let mut lines = whole::lines(document).map(str::trim);
     let by_line =
         lines.next().is_some_and(is_value) && (lines.next().is_some() || depth(document) == 1);
     let items: Vec<&str> = if by_line {
-        rows::lines(document)
+        whole::lines(document)
             .map(str::trim)
             .take(MAX_MATRICES + 1)
             .collect()
@@ -71,7 +74,7 @@ fn read_json(document: &str, options: Options, series: &mut Vec<Matrix>) -> Resu
     for item in items {
         let matrix = match depth(item) {
             1 if !item[1..].trim_start().starts_with('{') => {
-                flattened(item, &json::cells(item)?, json::numbers(options))?
+                flattened(item, &json::cells(item)?, json::sizes(options))?
             }
             _ => json::read(item, options)?,
         };
@@ -84,7 +87,7 @@ fn side(values: usize) -> Option<usize> {
     Some(values.isqrt()).filter(|side| side * side == values && values > 0)
 }
 
-fn flattened(line: &str, cells: &[&str], numbers: Reader) -> Result<Matrix, Fault> {
+fn flattened(line: &str, cells: &[&str], sizes: Sizes) -> Result<Matrix, Fault> {
     let Some(ports) = side(cells.len()) else {
         let values = count(cells.len(), "value");
         let cause = format!(
@@ -92,11 +95,13 @@ fn flattened(line: &str, cells: &[&str], numbers: Reader) -> Result<Matrix, Faul
         );
         return Err(Fault::at(line, cause));
     };
-    let demand = square(cells.chunks(ports), numbers)?;
-    Ok(Matrix {
-        demand,
-        labels: None,
-    })
+    grid::arrange(
+        ports,
+        |input, output| cells[input * ports + output],
+        None,
+        None,
+        sizes,
+    )
 }
 
 fn add(series: &mut Vec<Matrix>, line: &str, matrix: Matrix) -> Result<(), Fault> {

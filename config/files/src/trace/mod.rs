@@ -3,8 +3,7 @@
 //! A file that is in order is streamed. Any other is sorted through temporary files: by id, to
 //! check the rows of each flooded packet against each other, and then by time.
 
-mod fields;
-mod header;
+mod log;
 mod rows;
 mod sort;
 
@@ -14,8 +13,9 @@ use std::os::unix::fs::FileExt;
 
 use optiq_control::PortId;
 
-pub use rows::Row;
+use crate::table::StreamError;
 use rows::Rows;
+pub use rows::{Content, Row, Unrouted};
 pub use sort::{Order, Sorted, Sorter};
 
 /// The most that tcpdump captures of one packet.
@@ -36,6 +36,8 @@ pub struct Offer<'a> {
     pub input: PortId,
     pub outputs: &'a [PortId],
     pub bytes: u32,
+    /// Why the classifier gave it no output, if a log says so. `outputs` then holds its input.
+    pub unrouted: Option<Unrouted>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -62,10 +64,20 @@ impl TraceError {
     }
 }
 
+impl From<StreamError> for TraceError {
+    fn from(error: StreamError) -> Self {
+        match error {
+            StreamError::Line(line, message) => Self::Line { line, message },
+            StreamError::Read(error) => Self::Read(error),
+        }
+    }
+}
+
 /// A trace that can be replayed any number of times, also by several threads at once.
 pub struct Trace {
     store: Store,
     limits: Limits,
+    is_live_log: bool,
 }
 
 enum Store {
@@ -74,20 +86,34 @@ enum Store {
 }
 
 impl Trace {
-    /// A regular file is left unread. A pipe can be read only once, so it is settled now.
+    /// Of a regular file only the start is read. A pipe can be read only once, so it is settled now.
     pub fn open(mut file: File, limits: Limits) -> Result<Self, TraceError> {
         if !file.metadata().map_err(TraceError::Read)?.is_file() {
             return Self::read(file, limits);
         }
         let start = file.stream_position().map_err(TraceError::Read)?;
-        let store = Store::Text { file, start };
-        Ok(Self { store, limits })
+        let head = log::head(ReadAt(&file, start)).map_err(TraceError::Read)?;
+        Ok(Self {
+            store: Store::Text { file, start },
+            limits,
+            is_live_log: log::is_live(&head),
+        })
     }
 
     /// Reads, checks and sorts all of a text.
-    pub fn read(text: impl Read, limits: Limits) -> Result<Self, TraceError> {
-        let store = Store::Sorted(sort_rows(text, limits)?);
-        Ok(Self { store, limits })
+    pub fn read(mut text: impl Read, limits: Limits) -> Result<Self, TraceError> {
+        let head = log::head(&mut text).map_err(TraceError::Read)?;
+        let store = Store::Sorted(sort_rows(head.chain(text), limits)?);
+        Ok(Self {
+            store,
+            limits,
+            is_live_log: log::is_live(&head),
+        })
+    }
+
+    /// Whether it has the packet log's columns, and one of its first packets was sent late.
+    pub fn is_live_log(&self) -> bool {
+        self.is_live_log
     }
 
     /// Checks every row, and sorts them if need be, so that a replay cannot fail on a row.
@@ -175,7 +201,8 @@ fn gather(
                 received_ns: first.received_ns,
                 input: first.input,
                 outputs: &outputs,
-                bytes: first.bytes,
+                bytes: first.content.bytes(),
+                unrouted: first.content.unrouted().filter(|_| outputs.len() == 1),
             });
             if !go_on {
                 return Ok(());
@@ -192,7 +219,13 @@ fn gather(
 #[cold]
 fn add_copy(first: &Row, copy: &Row, outputs: &mut Vec<PortId>) -> Result<(), TraceError> {
     let (id, line) = (first.id, first.line);
-    let shared = |row: &Row| [row.received_ns, row.input.0.into(), row.bytes.into()];
+    let shared = |row: &Row| {
+        [
+            row.received_ns,
+            row.input.0.into(),
+            row.content.bytes().into(),
+        ]
+    };
     let pairs = shared(first).into_iter().zip(shared(copy));
     for (column, (there, here)) in ["received_ns", "input", "bytes"].into_iter().zip(pairs) {
         if there != here {

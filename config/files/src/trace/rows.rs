@@ -2,18 +2,53 @@
 
 use std::io::Read;
 
-use optiq_config::text;
 use optiq_control::PortId;
 
-use super::fields::{self, SPACES};
-use super::header::{self, CURE, Header, ID, IGNORED, NAMES, Opening};
 use super::{Limits, MAX_PACKET_BYTES, TraceError};
+use crate::table::{Column, Kind, Stream};
 
-const MAX_LINE_BYTES: usize = 64 << 10;
-const BUFFER_BYTES: usize = 4 * MAX_LINE_BYTES;
-const MOST_TITLE_LINES: u64 = 1000;
-/// So many digits always fit in 64 bits.
-const SAFE_DIGITS: usize = 19;
+const COLUMNS: [Column; 6] = [
+    Column::required("received_ns", Kind::Whole),
+    Column::required("input", Kind::Whole),
+    Column::required("output", Kind::Whole),
+    Column::required("bytes", Kind::Whole),
+    Column::optional("id", Kind::Whole),
+    Column::optional("dropped", Kind::Word(&["same_port", "malformed"])),
+];
+const ID: usize = 4;
+
+/// Why the classifier gave a packet no output. The numbers are those of the `dropped` column's words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unrouted {
+    SamePort = 1,
+    Malformed = 2,
+}
+
+/// A packet's length, and above its 24 bits the number of its [`Unrouted`] or 0. One word for both
+/// keeps a row at 32 bytes, which sorts faster.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Content(pub(super) u32);
+
+impl Content {
+    const LENGTH_BITS: u32 = 24;
+
+    /// `bytes` is at most [`MAX_PACKET_BYTES`].
+    pub fn of_length(bytes: u32) -> Self {
+        Self(bytes)
+    }
+
+    #[inline]
+    pub fn bytes(self) -> u32 {
+        self.0 % (1 << Self::LENGTH_BITS)
+    }
+
+    #[inline]
+    pub(super) fn unrouted(self) -> Option<Unrouted> {
+        let all = [Unrouted::SamePort, Unrouted::Malformed];
+        all.into_iter()
+            .find(|&reason| reason as u32 == self.0 >> Self::LENGTH_BITS)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Row {
@@ -21,231 +56,40 @@ pub struct Row {
     pub received_ns: u64,
     /// Where the row came from, for messages.
     pub line: u64,
-    pub bytes: u32,
+    pub content: Content,
     pub input: PortId,
     pub output: PortId,
 }
 
-/// A row's numbers by role, with a spare place for ignored columns.
-type Values = [u64; IGNORED + 1];
-
 pub struct Rows<'a> {
-    source: Box<dyn Read + 'a>,
-    buffer: Vec<u8>,
-    /// The buffer is unread from here on.
-    start: usize,
-    source_ended: bool,
-    /// The line at `start`.
-    line: u64,
-    rows: u64,
-    header: Header,
-    has_ids: bool,
+    stream: Stream<'a, { COLUMNS.len() }>,
+    count: u64,
     limits: Limits,
 }
 
 impl<'a> Rows<'a> {
     /// Reads as far as the header.
     pub fn open(source: impl Read + 'a, limits: Limits) -> Result<Self, TraceError> {
-        let mut rows = Self {
-            source: Box::new(text::decode(source).map_err(TraceError::Read)?),
-            buffer: Vec::with_capacity(BUFFER_BYTES),
-            start: 0,
-            source_ended: false,
-            line: 1,
-            rows: 0,
-            header: Header {
-                separator: b',',
-                roles: Vec::new(),
-            },
-            has_ids: false,
+        Ok(Self {
+            stream: Stream::open(source, &COLUMNS)?,
+            count: 0,
             limits,
-        };
-        rows.fill()?;
-        if let Some(message) = other_format(&rows.buffer) {
-            return Err(TraceError::at(1, message));
-        }
-        rows.header = rows.find_header()?;
-        rows.has_ids = rows.header.roles.contains(&ID);
-        Ok(rows)
+        })
     }
 
     pub fn has_ids(&self) -> bool {
-        self.has_ids
-    }
-
-    fn find_header(&mut self) -> Result<Header, TraceError> {
-        let mut fault = None;
-        // A comment that names the columns is the header only if no other follows.
-        let mut commented = None;
-        while self.line <= MOST_TITLE_LINES && self.fill()? {
-            let (start, line) = (self.start, self.line);
-            let text = self.take_row()?;
-            let is_comment = fields::is_comment(text.as_bytes());
-            match header::classify(&text) {
-                Opening::Header(header) if is_comment => commented = Some(header),
-                Opening::Header(header) => return Ok(header),
-                Opening::Faulty(message) if !is_comment => {
-                    (fault, commented) = (Some(TraceError::at(line, message)), None);
-                }
-                _ if is_comment || text.trim().is_empty() => {}
-                Opening::Title if commented.is_none() => {}
-                _ => {
-                    (self.start, self.line) = (start, line);
-                    let message = format!("no header above this row names its columns; {CURE}");
-                    return commented.ok_or(fault.unwrap_or(TraceError::at(line, message)));
-                }
-            }
-        }
-        let message = format!("no line names the columns; {CURE}");
-        commented.ok_or(fault.unwrap_or(TraceError::at(1, message)))
-    }
-
-    /// Makes the buffer hold a longest line and its end, or all that is left. False if that is nothing.
-    #[inline]
-    fn fill(&mut self) -> Result<bool, TraceError> {
-        if self.buffer.len() - self.start < MAX_LINE_BYTES + 2 && !self.source_ended {
-            self.buffer.drain(..self.start);
-            self.start = 0;
-            let room = BUFFER_BYTES - self.buffer.len();
-            let mut more = self.source.by_ref().take(room as u64);
-            self.source_ended = more
-                .read_to_end(&mut self.buffer)
-                .map_err(TraceError::Read)?
-                < room;
-        }
-        Ok(self.start < self.buffer.len())
-    }
-
-    /// The next row's text, which a quoted field may spread over several lines.
-    fn take_row(&mut self) -> Result<String, TraceError> {
-        let unread = &self.buffer[self.start..];
-        let window = &unread[..unread.len().min(MAX_LINE_BYTES + 1)];
-        let is_line_end = |byte: &u8| matches!(byte, b'\n' | b'\r');
-        let length = match fields::row_length(window, self.header.separator) {
-            Some(length) => length,
-            None if window.iter().any(is_line_end) => {
-                let message = "a quote opens and never closes; close it, or remove it";
-                return Err(TraceError::at(self.line, message));
-            }
-            None if window.len() > MAX_LINE_BYTES => {
-                let message = format!(
-                    "it is longer than the limit of {MAX_LINE_BYTES} bytes; put each packet on a line of its own"
-                );
-                return Err(TraceError::at(self.line, message));
-            }
-            None => window.len(),
-        };
-        let line_end = if unread[length..].starts_with(b"\r\n") {
-            2
-        } else {
-            1
-        };
-        let text = String::from_utf8_lossy(&unread[..length]).into_owned();
-        self.start += (length + line_end).min(unread.len());
-        self.line += 1 + text.matches('\n').count() as u64;
-        Ok(text)
+        self.stream.has(ID)
     }
 
     #[inline]
     pub fn next(&mut self) -> Result<Option<Row>, TraceError> {
-        while self.fill()? {
-            let line = self.line;
-            let mut values = Values::default();
-            values[ID] = self.rows;
-            if self.read_plain_row(&mut values).is_some() || self.read_any_row(&mut values)? {
-                self.rows += 1;
-                return self.check(line, values).map(Some);
-            }
-        }
-        Ok(None)
-    }
-
-    /// Reads a row as programs write it, in one pass. Takes nothing if the row is any other kind.
-    #[inline]
-    fn read_plain_row(&mut self, values: &mut Values) -> Option<()> {
-        let unread = &self.buffer[self.start..];
-        let text = &unread[..unread.len().min(MAX_LINE_BYTES)];
-        let separator = self.header.separator;
-        let mut at = 0;
-        for (column, &role) in self.header.roles.iter().enumerate() {
-            if column > 0 {
-                (*text.get(at)? == separator).then_some(())?;
-                at += 1;
-            }
-            let start = at;
-            if role == IGNORED {
-                // Line ends, spaces, quotes and `#` all come before `$`.
-                while text
-                    .get(at)
-                    .is_some_and(|&byte| byte >= b'$' && byte != separator)
-                {
-                    at += 1;
-                }
-                (at > start || separator != SPACES).then_some(())?;
-                continue;
-            }
-            let mut value = 0u64;
-            while let Some(digit @ 0..=9) = text.get(at).map(|byte| byte.wrapping_sub(b'0')) {
-                value = value.wrapping_mul(10).wrapping_add(digit.into());
-                at += 1;
-            }
-            (1..=SAFE_DIGITS).contains(&(at - start)).then_some(())?;
-            values[role] = value;
-        }
-        self.start += match text[at..] {
-            [b'\n', ..] => at + 1,
-            [b'\r', b'\n', ..] => at + 2,
-            _ => return None,
+        let mut values = [0; COLUMNS.len()];
+        values[ID] = self.count;
+        let Some(line) = self.stream.next_values(&mut values)? else {
+            return Ok(None);
         };
-        self.line += 1;
-        Some(())
-    }
-
-    /// False for a line that is no packet: a blank, a comment or the header again.
-    #[inline(never)]
-    fn read_any_row(&mut self, values: &mut Values) -> Result<bool, TraceError> {
-        let line = self.line;
-        let text = self.take_row()?;
-        // Joined files keep their byte-order marks, and DOS ends a file with a Control-Z.
-        let text = text.trim_matches(['\u{feff}', '\x1a']);
-        let Header { separator, roles } = &self.header;
-        let fields: Vec<&str> = fields::split(text, *separator, roles.len()).collect();
-        // A spreadsheet puts quotes around a comment that has a comma.
-        let is_comment = fields::is_comment(text.trim_start_matches('"').as_bytes());
-        let filled = fields.iter().rposition(|field| !field.is_empty());
-        let Some(last_filled) = filled.filter(|_| !is_comment) else {
-            return Ok(false);
-        };
-        if fields.len() < roles.len() || last_filled >= roles.len() {
-            let message = format!(
-                "the header has {} fields and this row has {}: {}; give it one for each column, or \
-                 start the line with # if it is no packet",
-                roles.len(),
-                fields.len(),
-                text::quote(text)
-            );
-            return Err(TraceError::at(line, message));
-        }
-        for (field, &role) in fields
-            .iter()
-            .zip(roles)
-            .filter(|(_, role)| **role != IGNORED)
-        {
-            match fields::number(field, *separator) {
-                Ok(value) => values[role] = value,
-                Err(_) if matches!(header::classify(text), Opening::Header(again) if again == self.header) =>
-                {
-                    return Ok(false);
-                }
-                Err(why) => return Err(TraceError::at(line, format!("{} {why}", NAMES[role]))),
-            }
-        }
-        Ok(true)
-    }
-
-    #[inline]
-    fn check(&self, line: u64, values: Values) -> Result<Row, TraceError> {
-        let [received_ns, input, output, bytes, id, _] = values;
+        self.count += 1;
+        let [received_ns, input, output, bytes, id, dropped] = values;
         let Limits { ports, horizon_ns } = self.limits;
         let no_port = |column: &str, port: u64| {
             format!(
@@ -268,29 +112,16 @@ impl<'a> Rows<'a> {
                  nanoseconds from the start of the trace"
             )
         } else {
-            return Ok(Row {
+            let unrouted = if input == output { dropped } else { 0 };
+            return Ok(Some(Row {
                 id,
                 received_ns,
                 line,
-                bytes: bytes as u32,
+                content: Content((unrouted << Content::LENGTH_BITS | bytes) as u32),
                 input: PortId(input as u16),
                 output: PortId(output as u16),
-            });
+            }));
         };
         Err(TraceError::at(line, message))
-    }
-}
-
-/// What to do with a file that starts like one of another kind.
-fn other_format(start: &[u8]) -> Option<&'static str> {
-    match start {
-        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [0xfd, b'7', b'z', b'X', ..] => {
-            Some("this file is compressed; unpack it into a pipe, and give --trace -")
-        }
-        [b'P', b'K', 3, 4, ..] => Some("this is a spreadsheet or a ZIP file; save it as CSV"),
-        [_, _, 0xb2, 0xa1, ..] | [0xa1, 0xb2, ..] | [0x0a, 0x0d, 0x0d, 0x0a, ..] => Some(
-            "this is a capture, not CSV; make it the `device` of a [[port]] with driver = \"pcap\", and leave out --trace",
-        ),
-        _ => None,
     }
 }

@@ -10,7 +10,7 @@ use std::ops::Range;
 use optiq_control::PortId;
 
 use super::ReadAt;
-use super::rows::Row;
+use super::rows::{Content, Row};
 
 const ROW_BYTES: usize = 32;
 /// Tests reach several rounds of merging with few rows.
@@ -38,7 +38,8 @@ impl Order {
 }
 
 fn encode(row: &Row) -> [u8; ROW_BYTES] {
-    let rest = u64::from(row.bytes) << 32 | u64::from(row.input.0) << 16 | u64::from(row.output.0);
+    let rest =
+        u64::from(row.content.0) << 32 | u64::from(row.input.0) << 16 | u64::from(row.output.0);
     let mut bytes = [0; ROW_BYTES];
     let words = [row.id, row.received_ns, row.line, rest].map(u64::to_ne_bytes);
     bytes.copy_from_slice(words.as_flattened());
@@ -51,7 +52,7 @@ fn decode(words: [[u8; 8]; 4]) -> Row {
         id,
         received_ns,
         line,
-        bytes: (rest >> 32) as u32,
+        content: Content((rest >> 32) as u32),
         input: PortId((rest >> 16) as u16),
         output: PortId(rest as u16),
     }
@@ -272,7 +273,7 @@ mod tests {
                 id,
                 received_ns,
                 line: !id,
-                bytes,
+                content: Content(bytes),
                 input: PortId(port),
                 output: PortId(!port),
             }).collect();

@@ -4,9 +4,6 @@ use std::borrow::Cow;
 use std::str::FromStr;
 
 use optiq_config::text::quote;
-use optiq_control::Demand;
-
-use super::{Fault, Options};
 
 /// What may stand between groups of three digits, beside the point or comma.
 const GROUPERS: [char; 7] = [' ', '\u{a0}', '\u{2009}', '\u{202f}', '\'', '’', '_'];
@@ -96,6 +93,8 @@ impl<'a> Decimal<'a> {
                     0 => digits(group) && (1..=3).contains(&group.len()) && !group.starts_with('0'),
                     _ => digits(group) && group.len() == 3,
                 });
+            // Nobody groups the digits before an exponent.
+            let regular = regular && number.len() == unsigned.len();
             Cow::Owned(regular.then(|| groups.collect())?)
         };
         Some(Self {
@@ -109,6 +108,11 @@ impl<'a> Decimal<'a> {
     fn digits(&self) -> impl DoubleEndedIterator<Item = u8> {
         let digits = self.whole.bytes().chain(self.fraction.bytes());
         digits.map(|digit| digit - b'0')
+    }
+
+    fn is_whole(&self) -> bool {
+        let above_point = (self.whole.len() as i64 + self.exponent).max(0) as usize;
+        self.digits().skip(above_point).all(|digit| digit == 0)
     }
 
     /// The magnitude times `scale`, rounded up, unless that is far too large.
@@ -134,35 +138,51 @@ impl<'a> Decimal<'a> {
 }
 
 /// Whether a cell is a number with either decimal mark.
-pub(super) fn is_number(cell: &str) -> bool {
+pub fn is_number(cell: &str) -> bool {
     let marks = [DecimalMark::Point, DecimalMark::Comma];
-    marks
-        .iter()
-        .any(|&mark| Decimal::parse(cell, mark).is_some())
+    !cell.starts_with(char::is_alphabetic)
+        && marks
+            .iter()
+            .any(|&mark| Decimal::parse(cell, mark).is_some())
 }
 
 /// Whether a cell is text, as in a title, and neither a number nor what a tool writes for none.
-pub(super) fn is_word(cell: &str) -> bool {
+pub fn is_word(cell: &str) -> bool {
     let missing = [
         "nan", "-nan", "inf", "-inf", "infinity", "na", "n/a", "#n/a", "null", "none",
     ];
     !is_number(cell) && !missing.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
-/// Turns one file's numbers into cells.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Reader {
-    scale: Scale,
-    /// None if neither the user nor any of the file's numbers tells.
-    mark: Option<DecimalMark>,
-    /// Semicolons come from places where 1.234 may well be over a thousand.
-    semicolons: bool,
+/// Reads `1000`, `1e3`, `1000.0` or `1 000` by itself. An error says why not, and the cure.
+pub fn whole_number(cell: &str, separator: u8) -> Result<u64, String> {
+    if let Ok(value) = cell.parse() {
+        return Ok(value);
+    }
+    // Where commas separate the cells, a point can only be a decimal point.
+    let numbers = Numbers::new(None, separator != b',', std::iter::once(cell));
+    let number = numbers.parse(cell, "write digits alone, like 1500")?;
+    let why = match number.scaled(Scale::default()).map(u64::try_from) {
+        _ if !number.is_whole() => "is not a whole number; round it",
+        Some(Ok(value)) => return Ok(value),
+        _ => "is too large for 64 bits; lower it",
+    };
+    Err(format!("{} {why}", quote(cell)))
 }
 
-impl Reader {
+/// How one file writes its numbers.
+#[derive(Clone, Copy, Debug)]
+pub struct Numbers {
+    /// None if neither the user nor any of the file's numbers tells.
+    mark: Option<DecimalMark>,
+    /// Whether 1.234 may well be over a thousand.
+    points_may_group: bool,
+}
+
+impl Numbers {
     pub fn new<'a>(
-        options: Options,
-        semicolons: bool,
+        mark: Option<DecimalMark>,
+        points_may_group: bool,
         cells: impl Iterator<Item = &'a str>,
     ) -> Self {
         let telling = |cell: &str| {
@@ -175,37 +195,31 @@ impl Reader {
         };
         let mut marked = cells.filter(|cell| cell.contains(['.', ',']));
         Self {
-            scale: options.scale,
-            mark: options.decimal_mark.or_else(|| marked.find_map(telling)),
-            semicolons,
+            mark: mark.or_else(|| marked.find_map(telling)),
+            points_may_group,
         }
     }
 
-    pub fn cells(self, cell: &str) -> Result<u64, Fault> {
-        let fault = |cause: &str| Fault::at(cell, format!("{} {cause}", quote(cell)));
-        let Some(number) = Decimal::parse(cell, self.mark.unwrap_or(DecimalMark::Point)) else {
-            return Err(match cell {
-                "" => Fault::at(cell, "a value is empty; write 0 for no demand"),
-                _ if is_number(cell) => {
-                    fault("has another decimal mark than the rest; use one throughout")
-                }
-                _ => fault("is not a number; write digits alone, and 0 for no demand"),
-            });
+    /// A cell times `scale`, rounded up. Past 64 bits it saturates.
+    pub fn scaled(self, cell: &str, scale: Scale) -> Result<u64, String> {
+        let number = self.parse(cell, "add --decimal point or --decimal comma")?;
+        let scaled = number.scaled(scale).and_then(|value| value.try_into().ok());
+        Ok(scaled.unwrap_or(u64::MAX))
+    }
+
+    fn parse<'a>(self, cell: &'a str, if_ambiguous: &str) -> Result<Decimal<'a>, String> {
+        let is_ambiguous = self.mark.is_none()
+            && (cell.contains(',') || self.points_may_group && cell.contains('.'));
+        let why = match Decimal::parse(cell, self.mark.unwrap_or(DecimalMark::Point)) {
+            None if cell.is_empty() => return Err("is empty; fill it in".to_owned()),
+            None if is_number(cell) => "has another decimal mark than the rest; use one throughout",
+            None => "is not a number; write digits alone, like 1500",
+            Some(_) if is_ambiguous => &format!("could have decimals or thousands; {if_ambiguous}"),
+            Some(number) if number.negative && number.digits().any(|digit| digit > 0) => {
+                "is negative; write 0 or more"
+            }
+            Some(number) => return Ok(number),
         };
-        if self.mark.is_none() && (cell.contains(',') || self.semicolons && cell.contains('.')) {
-            return Err(fault(
-                "is ambiguous: it may have decimals or thousands; add --decimal point or --decimal comma",
-            ));
-        }
-        if number.negative && number.digits().any(|digit| digit > 0) {
-            return Err(fault("is negative; demand must be 0 or more"));
-        }
-        let limit = Demand::MAX_ENTRY.0;
-        match number.scaled(self.scale) {
-            Some(cells) if cells <= limit.into() => Ok(cells as u64),
-            _ => Err(fault(&format!(
-                "gives more than the limit of {limit:e} cells; make it smaller with --scale"
-            ))),
-        }
+        Err(format!("{} {why}", quote(cell)))
     }
 }

@@ -1,6 +1,8 @@
-use proptest::prelude::*;
+//! Each form of a matrix, and its numbers.
 
-use super::*;
+use optiq_control::Demand;
+use optiq_files::matrix::*;
+use proptest::prelude::*;
 
 const EXAMPLE: [[u64; 3]; 3] = [[100, 30, 0], [15, 0, 20], [0, 10, 0]];
 
@@ -96,7 +98,7 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
     for (text, line, cause) in [
         ("", 1, "no numbers"),
         ("src,dst,size\n", 1, "no numbers"),
-        ("a,1,2\n\"b\nc\",3,4\n", 2, "quote is not closed"),
+        ("a,1,2\n\"b,3,4\n", 2, "never closes"),
         ("# only\n\n", 1, "no numbers"),
         ("1 2 3\n4 5\n6 7 8\n", 2, "2 values where others have 3"),
         (
@@ -122,11 +124,15 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         ("1,5;0\n2.5;0\n", 2, "decimal mark"),
         ("0 1 100\n1 2 50\n2 0 70\n", 1, "--format"),
         ("0 5 100\n7 2 50\n", 2, "--format list"),
-        ("src dst size\n0 1 5\n1 0\n", 3, "2 values"),
+        ("src dst size\n0 1 5\n1 0\n", 3, "this row has 2"),
         ("src dst size\n0 1 5\n1 -1 4\n", 3, "not a port number"),
         ("src dst size\n0 1024 5\n", 2, "limit of 1024"),
         ("src dst size\n0 1 1e15\n0 1 1\n", 3, "add up"),
-        ("src,dst,bytes,cells\n0,1,64,1\n", 1, "could mean the same"),
+        (
+            "src,dst,bytes,cells\n0,1,64,1\n",
+            1,
+            "two columns are named",
+        ),
         ("%%MatrixMarket matrix\n2 2 1\n1 2 5\n", 1, "Matrix Market"),
         ("[[1, 2],\n [3]]", 2, "1 value where others have 2"),
         ("[[1, 2],\n [3, null]]", 2, "not a number"),
@@ -250,7 +256,8 @@ proptest! {
         pieces in prop::collection::vec(
             prop::sample::select(&[
                 "0", "1", "2", "3", "1,5", "1e9", "-", ".", ",", ",", ";", " ", " ", "\t", "\n", "\n", "\r", "\"",
-                "#", "|", "[", "]", "[[", "]]", "{", "}", ":", "a", "é", "total", "src dst size\n", "\u{feff}",
+                "#", "|", "[", "]", "[[", "]]", "{", "}", ":", "a", "é", "total", "src dst size\n", "src", "dst", "\\", "x", "demand",
+                "0,1,20\n", "1,0,30\n", "a,b\n", "%%MatrixMarket matrix array real symmetric\n", "\u{feff}",
             ][..]),
             0..14,
         ),
