@@ -146,6 +146,26 @@ fn a_window_cuts_the_schedule_and_reports_what_is_left() {
 }
 
 #[test]
+fn a_limit_on_work_warns_with_or_without_a_window() {
+    let warns = |arguments: &str| {
+        let output = run(&format!("- --delay 10 {arguments}"), THEOREM_IV_3);
+        String::from_utf8_lossy(&output.stderr).contains("reached its limit on work")
+    };
+    assert!(warns("--algorithm optimal --time-limit 0"));
+    assert!(warns("--algorithm optimal --time-limit 0 --window 20"));
+    assert!(!warns("--compare --time-limit 10min --window 20"));
+}
+
+#[test]
+fn a_rotor_ends_with_its_last_cell_in_any_window() {
+    let ring = "0 100 0 0\n0 0 100 0\n0 0 0 100\n100 0 0 0\n";
+    for window in ["", " --window 900"] {
+        let arguments = format!("--algorithm rotor --delay 10{window}");
+        assert_eq!(schedules(&arguments, ring)[0]["length"], 110);
+    }
+}
+
+#[test]
 fn optimal_says_whether_it_proved_the_optimum() {
     let proved = |limit, matrix| {
         let arguments = format!("--algorithm optimal --delay 10 --time-limit {limit}");

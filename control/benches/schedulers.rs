@@ -1,4 +1,5 @@
 //! The schedulers' speed, as ratios within one run: `cargo bench -p optiq-control`.
+//! With `-- lengths`, the lengths of their schedules.
 //!
 //! Each figure is the quickest of several passes over many different matrices, so that the branch
 //! predictor cannot learn one. The two sides of a ratio take turns.
@@ -12,15 +13,20 @@ use std::hint::black_box;
 use std::io::{self, Write};
 use std::time::Instant;
 
-use optiq_control::schedulers::{ALGORITHMS, find};
+use optiq_control::schedulers::{ALGORITHMS, audit, find};
 use optiq_control::{Cells, Constraints, Demand, Schedule, Scheduler, lower_bound};
 
 use crate::figure4::Figure4;
-use crate::matrices::Matrices;
+use crate::matrices::{KINDS, Matrices};
 
 const DELAY: Cells = Cells(20);
 
 type Contender<'a> = (Box<dyn Scheduler>, &'a [Demand]);
+
+/// Times are those in the switch, in a frame that has room for all.
+fn in_a_frame() -> Constraints {
+    Constraints::new(DELAY).within(Cells(1 << 40))
+}
 
 fn named<'a>(name: &str, demands: &'a [Demand]) -> Contender<'a> {
     let algorithm = find(name).expect("a registered name");
@@ -36,7 +42,7 @@ fn race<const N: usize>(passes: usize, mut contenders: [Contender; N]) -> [f64; 
             let start = Instant::now();
             for demand in *demands {
                 schedule.clear();
-                scheduler.schedule(black_box(demand), Constraints::new(DELAY), &mut schedule);
+                scheduler.schedule(black_box(demand), in_a_frame(), &mut schedule);
                 black_box(&schedule);
             }
             *quickest = quickest.min(start.elapsed().as_secs_f64() * 1e6 / demands.len() as f64);
@@ -55,17 +61,57 @@ fn dense(ports: usize, largest: u64) -> Vec<Demand> {
     many(count, |matrices| matrices.uniform(ports, 1..=largest))
 }
 
-fn mean_gap((mut scheduler, demands): Contender) -> f64 {
+/// In percent, if all demand was served.
+fn mean_gap(
+    scheduler: &mut dyn Scheduler,
+    demands: &[Demand],
+    constraints: Constraints,
+) -> Option<f64> {
     let gap = |demand: &Demand| {
         let mut schedule = Schedule::default();
-        scheduler.schedule(demand, Constraints::new(DELAY), &mut schedule);
-        schedule.length(DELAY).0 as f64 / lower_bound(demand, DELAY).0 as f64 - 1.0
+        scheduler.schedule(demand, constraints, &mut schedule);
+        let covered = audit(demand, &schedule).ok()?.unserved.is_empty();
+        covered.then(|| schedule.length(DELAY).0 as f64 / lower_bound(demand, DELAY).0 as f64 - 1.0)
     };
-    100.0 * demands.iter().map(gap).sum::<f64>() / demands.len() as f64
+    Some(100.0 * demands.iter().map(gap).sum::<Option<f64>>()? / demands.len() as f64)
+}
+
+/// Mean gaps on each kind of demand. A mark shows where a scheduler stopped at its limit.
+fn lengths(out: &mut impl Write) -> io::Result<()> {
+    let names: Vec<&str> = ALGORITHMS
+        .iter()
+        .filter(|a| a.live)
+        .map(|a| a.name)
+        .collect();
+    writeln!(out, "| demand | ports | `{}` |", names.join("` | `"))?;
+    for (kind, make) in KINDS {
+        for (ports, count) in [(8, 20), (32, 5), (66, 2), (256, 1), (1_024, 1)] {
+            let demands = many(count, |matrices| make(matrices, ports));
+            write!(out, "| {kind} | {ports} |")?;
+            for name in &names {
+                let (mut scheduler, _) = named(name, &demands);
+                let gap = mean_gap(&mut *scheduler, &demands, Constraints::new(DELAY));
+                let mark = if scheduler.stopped_at_limit() {
+                    "*"
+                } else {
+                    ""
+                };
+                match gap {
+                    Some(gap) => write!(out, " {gap:.1}{mark} |")?,
+                    None => write!(out, " –{mark} |")?,
+                }
+            }
+            writeln!(out)?;
+        }
+    }
+    Ok(())
 }
 
 fn main() -> io::Result<()> {
     let out = &mut io::stdout().lock();
+    if std::env::args().any(|argument| argument == "lengths") {
+        return lengths(out);
+    }
     writeln!(out, "greedy against Figure 4, entries of 1 to 1,000")?;
     for ports in [8, 16, 32, 64, 128] {
         let demands = dense(ports, 1_000);
@@ -98,7 +144,10 @@ fn main() -> io::Result<()> {
         ("skewed", many(200, |m| m.skewed(16))),
     ] {
         let both = || ["greedy", "refined"].map(|name| named(name, &demands));
-        let ([greedy, refined], [before, after]) = (race(5, both()), both().map(mean_gap));
+        let [greedy, refined] = race(5, both());
+        let [before, after] = both().map(|(mut scheduler, demands)| {
+            mean_gap(&mut *scheduler, demands, in_a_frame()).expect("both cover all")
+        });
         let ratio = refined / greedy;
         writeln!(
             out,

@@ -50,9 +50,13 @@ impl Schedule {
 
     /// An empty schedule that can take any non-preemptive one without allocating.
     pub(crate) fn with_room(ports: usize) -> Self {
+        Self::with_capacity(2 * ports, ports * ports)
+    }
+
+    pub(crate) fn with_capacity(configurations: usize, circuits: usize) -> Self {
         Self {
-            holds: Vec::with_capacity(2 * ports),
-            circuits: Vec::with_capacity(ports * ports),
+            holds: Vec::with_capacity(configurations),
+            circuits: Vec::with_capacity(circuits),
         }
     }
 
@@ -61,6 +65,12 @@ impl Schedule {
         self.holds.truncate(count);
         self.circuits
             .truncate(self.holds.last().map_or(0, |hold| hold.1));
+    }
+
+    pub(crate) fn set_last_hold(&mut self, hold: Cells) {
+        if let Some(last) = self.holds.last_mut() {
+            last.0 = hold;
+        }
     }
 
     /// Appends a configuration.

@@ -1,7 +1,7 @@
 //! The scheduler seam, and the list of schedulers.
 
-mod assignment;
 mod audit;
+mod bits;
 mod bvn;
 mod choice;
 mod eclipse;
@@ -20,8 +20,13 @@ pub use audit::{Audit, ScheduleError, audit};
 pub use choice::BatchScheduler;
 pub use greedy::Greedy;
 pub use optimal::{Optimum, optimal};
+pub use rotor::end_with_last_cell;
 
 use crate::{Cells, Demand, Schedule};
+
+/// The most circuits that a preemptive scheduler plans in one call. A dense matrix has nearly N²
+/// configurations of N circuits: these are all of them at 256 ports, and 64 MiB beyond.
+const MAX_CIRCUITS: usize = 1 << 24;
 
 /// What a scheduler knows of the fabric. Times are in the fabric's cell times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +52,11 @@ impl Constraints {
         }
     }
 
+    /// Whether a schedule of this length is within the room.
+    fn admits(self, length: Cells) -> bool {
+        self.room.is_none_or(|room| length <= room)
+    }
+
     /// Takes a configuration out of the room. Returns as much of its hold as fits, if any does.
     fn spend(&mut self, hold: Cells) -> Option<Cells> {
         let Some(room) = &mut self.room else {
@@ -66,6 +76,12 @@ pub trait Scheduler: Send {
     ///
     /// The same sequence of calls must give the same schedules.
     fn schedule(&mut self, demand: &Demand, constraints: Constraints, schedule: &mut Schedule);
+
+    /// Whether the last call stopped at a limit on its work, so that its schedule may serve less or
+    /// be longer than the algorithm's own. The commands then warn.
+    fn stopped_at_limit(&self) -> bool {
+        false
+    }
 }
 
 /// A scheduler that users can choose by name.
@@ -79,6 +95,17 @@ pub struct Algorithm {
     pub bounded: bool,
     /// Builds it, with its working memory ready for so many ports.
     pub build: fn(ports: usize) -> Box<dyn Scheduler>,
+    /// No schedule for so many ports has more configurations.
+    pub most_configurations: fn(ports: usize) -> usize,
+}
+
+impl Algorithm {
+    /// An empty schedule that can take any of this scheduler's without allocating.
+    pub fn empty_schedule(&self, ports: usize) -> Schedule {
+        let configurations = (self.most_configurations)(ports);
+        let circuits = (configurations * ports).min(MAX_CIRCUITS + ports * ports);
+        Schedule::with_capacity(configurations, circuits)
+    }
 }
 
 /// Every scheduler, the default first.
@@ -88,54 +115,63 @@ pub const ALGORITHMS: &[Algorithm] = &[
         live: true,
         bounded: true,
         build: |ports| Box::new(Greedy::for_ports(ports)),
+        most_configurations: |ports| 2 * ports,
     },
     Algorithm {
         name: "refined",
         live: true,
         bounded: true,
         build: |ports| Box::new(refined::Refined::for_ports(ports)),
+        most_configurations: |ports| 2 * ports,
     },
     Algorithm {
         name: "optimal",
         live: false,
         bounded: true,
-        build: |_| Box::new(optimal::Optimal),
+        build: |_| Box::new(optimal::Optimal::default()),
+        most_configurations: |ports| 2 * ports,
     },
     Algorithm {
         name: "bvn",
         live: true,
         bounded: false,
         build: |ports| Box::new(bvn::Bvn::for_ports(ports)),
+        most_configurations: |ports| ports * ports,
     },
     Algorithm {
         name: "double",
         live: true,
         bounded: false,
         build: |ports| Box::new(quantised::Quantised::double(ports)),
+        most_configurations: |ports| 2 * ports,
     },
     Algorithm {
         name: "adjust",
         live: true,
         bounded: false,
         build: |ports| Box::new(quantised::Quantised::adjust(ports)),
+        most_configurations: |ports| ports * ports + ports,
     },
     Algorithm {
         name: "solstice",
         live: true,
         bounded: false,
         build: |ports| Box::new(solstice::Solstice::for_ports(ports)),
+        most_configurations: |ports| ports * ports,
     },
     Algorithm {
         name: "eclipse",
         live: true,
         bounded: false,
         build: |ports| Box::new(eclipse::Eclipse::for_ports(ports)),
+        most_configurations: |ports| ports * ports + 1,
     },
     Algorithm {
         name: "rotor",
         live: true,
         bounded: false,
         build: |_| Box::new(rotor::Rotor::default()),
+        most_configurations: |ports| ports,
     },
 ];
 

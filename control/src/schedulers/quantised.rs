@@ -48,11 +48,12 @@ impl Scheduler for Quantised {
             self.line_sums[entry.circuit.input.index()] += entry.cells.0;
             self.line_sums[ports + entry.circuit.output.index()] += entry.cells.0;
         }
-        let Some(&line_sum @ 1..) = self.line_sums.iter().max() else {
-            return;
+        let quantum = match self.line_sums.iter().max() {
+            Some(&line_sum @ 1..) => (self.quantum)(line_sum, ports as u64, constraints.delay.0),
+            _ => 1,
         };
-        let quantum = (self.quantum)(line_sum, ports as u64, constraints.delay.0);
-        self.quotients.decompose(demand, quantum, schedule);
+        self.quotients
+            .decompose(demand, quantum, constraints, schedule);
 
         self.remainders.clear();
         for entry in demand.entries() {
@@ -66,5 +67,9 @@ impl Scheduler for Quantised {
         for shift in self.remainders.chunk_by(|a, b| a.0 == b.0) {
             schedule.push(Cells(quantum), shift.iter().map(|&(_, circuit)| circuit));
         }
+    }
+
+    fn stopped_at_limit(&self) -> bool {
+        self.quotients.stopped_at_limit()
     }
 }

@@ -35,5 +35,24 @@ impl Scheduler for Rotor {
             schedule.push(hold, (0..ports).map(circuit));
             self.next_shift = shift + 1;
         }
+        if constraints.room.is_none() {
+            end_with_last_cell(demand, schedule);
+        }
+    }
+}
+
+/// Ends a rotor's schedule when it has served the demand, if it does. A switch's rotor turns on to
+/// the end of its frame, but that time is no part of a matrix's length.
+pub fn end_with_last_cell(demand: &Demand, schedule: &mut Schedule) {
+    let (mut served, mut last) = (0, None);
+    for (index, shift) in schedule.configurations().enumerate() {
+        let waiting = shift.circuits.iter().map(|&circuit| demand.get(circuit));
+        let whole = waiting.filter(|&cells| Cells(0) < cells && cells <= shift.hold);
+        served += whole.clone().count();
+        last = whole.max().map(|largest| (index, largest)).or(last);
+    }
+    if let Some((index, largest)) = last.filter(|_| served == demand.entries().len()) {
+        schedule.truncate(index + 1);
+        schedule.set_last_hold(largest);
     }
 }

@@ -1,17 +1,31 @@
 //! Pads a matrix to equal line sums and takes perfect matchings off it.
 
-use super::square::{Square, refill};
-use crate::{Circuit, Demand};
+use std::cmp::Reverse;
 
-/// A dense matrix has nearly N² slices of N circuits. This many circuits are all of them at 256
-/// ports, and keep a schedule within 64 MiB beyond.
-const MAX_CIRCUITS: usize = 1 << 24;
+use super::MAX_CIRCUITS;
+use super::bits::members;
+use super::square::{Square, refill};
+use crate::Cells;
 
 const UNMATCHED: usize = usize::MAX;
 
+/// A perfect matching that was taken off, and how much of each of its entries.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Slice {
+    pub hold: u64,
+    /// Where its matching starts in `matchings`.
+    start: usize,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Slicer {
-    demand: Square,
+    /// In the order in which they were taken, until they are sorted.
+    pub slices: Vec<Slice>,
+    /// Whether a slice was left because there were too many.
+    pub stopped_at_limit: bool,
+    /// Each slice's column for each row.
+    matchings: Vec<u16>,
+    size: usize,
     /// The demand and its padding. All rows and columns have the same sum.
     padded: Vec<u64>,
     /// What each row, and then each column, lacks of that sum.
@@ -27,14 +41,16 @@ pub(super) struct Slicer {
     reached: Vec<u64>,
     reached_from: Vec<usize>,
     queue: Vec<usize>,
-    slices_left: usize,
 }
 
 impl Slicer {
     pub fn for_ports(ports: usize) -> Self {
         let words = ports.div_ceil(64);
         Self {
-            demand: Square::for_ports(ports),
+            slices: Vec::with_capacity(ports * ports),
+            stopped_at_limit: false,
+            matchings: Vec::with_capacity(ports.pow(3).min(MAX_CIRCUITS)),
+            size: 0,
             padded: Vec::with_capacity(ports * ports),
             lacking: Vec::with_capacity(2 * ports),
             threshold: 0,
@@ -45,27 +61,37 @@ impl Slicer {
             reached: Vec::with_capacity(words),
             reached_from: Vec::with_capacity(ports),
             queue: Vec::with_capacity(ports),
-            slices_left: 0,
         }
     }
 
-    /// Starts on the demand, in whole units of `quantum`. Returns the largest padded entry.
-    pub fn load(&mut self, demand: &Demand, quantum: u64) -> u64 {
-        self.demand.load(demand, quantum);
-        let size = self.demand.size;
-        self.slices_left = MAX_CIRCUITS.checked_div(size).unwrap_or(0);
-        self.pad();
-        refill(&mut self.column_of, size, UNMATCHED);
-        refill(&mut self.row_of, size, UNMATCHED);
+    /// Starts on a matrix, and pads the `favoured` places before all others.
+    pub fn load(&mut self, demand: &Square, favoured: impl Iterator<Item = usize>) {
+        let size = demand.size;
+        (self.size, self.stopped_at_limit) = (size, false);
+        self.slices.clear();
+        self.matchings.clear();
+        self.padded.clone_from(&demand.cells);
+        self.pad(favoured);
+        self.unmatch();
         refill(&mut self.reached_from, size, 0);
-        refill(&mut self.vacant, size.div_ceil(64), u64::MAX);
-        self.padded.iter().copied().max().unwrap_or(0)
+    }
+
+    /// The thresholds that halve from the largest padded entry down to `least`.
+    pub fn thresholds(&self, least: u64) -> impl Iterator<Item = u64> + use<> {
+        let largest = self.padded.iter().copied().max().unwrap_or(0);
+        let count = (largest / least).checked_ilog2().map_or(0, |top| top + 1);
+        (0..count).rev().map(move |power| least << power)
+    }
+
+    fn unmatch(&mut self) {
+        refill(&mut self.column_of, self.size, UNMATCHED);
+        refill(&mut self.row_of, self.size, UNMATCHED);
+        refill(&mut self.vacant, self.size.div_ceil(64), u64::MAX);
     }
 
     /// Pads the positive entries first, because each new entry costs a configuration.
-    fn pad(&mut self) {
-        let size = self.demand.size;
-        self.padded.clone_from(&self.demand.cells);
+    fn pad(&mut self, favoured: impl Iterator<Item = usize>) {
+        let size = self.size;
         refill(&mut self.lacking, 2 * size, 0);
         for (row, cells) in self.padded.chunks(size.max(1)).enumerate() {
             for (column, &cells) in cells.iter().enumerate() {
@@ -77,25 +103,32 @@ impl Slicer {
         for sum in &mut self.lacking {
             *sum = line_sum - *sum;
         }
+        for place in favoured {
+            self.pad_entry(place / size, place % size);
+        }
         for least in [1, 0] {
-            for (row, cells) in self.padded.chunks_mut(size.max(1)).enumerate() {
-                for (column, cells) in cells.iter_mut().enumerate() {
-                    if *cells >= least {
-                        let padding = self.lacking[row].min(self.lacking[size + column]);
-                        *cells += padding;
-                        self.lacking[row] -= padding;
-                        self.lacking[size + column] -= padding;
+            for row in 0..size {
+                for column in 0..size {
+                    if self.padded[row * size + column] >= least {
+                        self.pad_entry(row, column);
                     }
                 }
             }
         }
     }
 
+    fn pad_entry(&mut self, row: usize, column: usize) {
+        let padding = self.lacking[row].min(self.lacking[self.size + column]);
+        self.padded[row * self.size + column] += padding;
+        self.lacking[row] -= padding;
+        self.lacking[self.size + column] -= padding;
+    }
+
     /// From now on matches only entries of at least `threshold`, which is positive and never rises.
     pub fn lower_threshold(&mut self, threshold: u64) {
         self.threshold = threshold;
         self.usable.clear();
-        for row in self.padded.chunks(self.demand.size.max(1)) {
+        for row in self.padded.chunks(self.size.max(1)) {
             self.usable.extend(row.chunks(64).map(|cells| {
                 let bits = cells.iter().rev().map(|&c| u64::from(c >= threshold));
                 bits.fold(0, |word, bit| word << 1 | bit)
@@ -103,12 +136,59 @@ impl Slicer {
         }
     }
 
-    /// Finds a perfect matching, and returns its smallest entry.
-    pub fn find(&mut self) -> Option<u64> {
-        if self.slices_left == 0 {
+    /// Takes off a perfect matching at its smallest entry, and returns that.
+    pub fn slice(&mut self) -> Option<u64> {
+        let hold = self.find()?;
+        let start = self.matchings.len();
+        if start + self.size > MAX_CIRCUITS {
+            self.stopped_at_limit = true;
             return None;
         }
-        let size = self.demand.size;
+        self.slices.push(Slice { hold, start });
+        let columns = self.column_of.iter().map(|&column| column as u16);
+        self.matchings.extend(columns);
+        self.take(hold);
+        Some(hold)
+    }
+
+    /// As `slice`, but each row starts from its largest vacant entry, and not from what the last
+    /// slice has worn down. That takes longer, and gives longer holds.
+    pub fn slice_afresh(&mut self) -> Option<u64> {
+        self.unmatch();
+        let (size, words) = (self.size, self.vacant.len());
+        for row in 0..size {
+            let usable = self.usable[row * words..][..words].iter().zip(&self.vacant);
+            let columns = members(usable.map(|(usable, vacant)| usable & vacant));
+            if let Some(column) = columns.max_by_key(|column| self.padded[row * size + column]) {
+                self.vacant[column / 64] &= !(1 << (column % 64));
+                (self.column_of[row], self.row_of[column]) = (column, row);
+            }
+        }
+        self.slice()
+    }
+
+    pub fn sort_longest_first(&mut self) {
+        self.slices
+            .sort_unstable_by_key(|slice| (Reverse(slice.hold), slice.start));
+    }
+
+    /// The length of the slices as a schedule, if each unit of a hold is `quantum` cells.
+    pub fn length(&self, quantum: u64, delay: Cells) -> Cells {
+        let times = self.slices.iter().map(|slice| slice.hold * quantum);
+        Cells(times.fold(0, |sum: u64, hold| {
+            sum.saturating_add(hold).saturating_add(delay.0)
+        }))
+    }
+
+    /// Each row's column in a slice.
+    pub fn matching(&self, slice: &Slice) -> impl Iterator<Item = usize> + Clone {
+        let columns = &self.matchings[slice.start..][..self.size];
+        columns.iter().map(|&column| usize::from(column))
+    }
+
+    /// Finds a perfect matching, and returns its smallest entry.
+    fn find(&mut self) -> Option<u64> {
+        let size = self.size;
         for row in 0..size {
             if self.column_of[row] == UNMATCHED {
                 self.augment(row)?;
@@ -120,11 +200,9 @@ impl Slicer {
             .min()
     }
 
-    /// Takes `amount` off the matching just found. `emit` gets the circuits that carry real demand.
-    pub fn take(&mut self, amount: u64, emit: impl FnOnce(&mut dyn Iterator<Item = Circuit>)) {
-        emit(&mut self.demand.serve(&self.column_of, amount));
-        self.slices_left -= 1;
-        let (size, words) = (self.demand.size, self.vacant.len());
+    /// Takes `amount` off the matching just found.
+    fn take(&mut self, amount: u64) {
+        let (size, words) = (self.size, self.vacant.len());
         for row in 0..size {
             let column = self.column_of[row];
             let cells = &mut self.padded[row * size + column];

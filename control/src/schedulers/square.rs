@@ -57,10 +57,20 @@ impl Square {
         }
     }
 
+    /// What waits in each row at its column.
+    pub fn matched(&self, columns: impl Iterator<Item = usize>) -> impl Iterator<Item = u64> {
+        let rows = columns.enumerate();
+        rows.map(|(row, column)| self.cells[row * self.size + column])
+    }
+
     /// Serves up to `hold` from each row at its column, and yields the circuits that carry any.
-    pub fn serve(&mut self, column_of: &[usize], hold: u64) -> impl Iterator<Item = Circuit> {
-        let rows = column_of.iter().enumerate();
-        rows.filter_map(move |(row, &column)| {
+    pub fn serve(
+        &mut self,
+        columns: impl Iterator<Item = usize>,
+        hold: u64,
+    ) -> impl Iterator<Item = Circuit> {
+        let rows = columns.enumerate();
+        rows.filter_map(move |(row, column)| {
             let cells = &mut self.cells[row * self.size + column];
             let waiting = std::mem::replace(cells, cells.saturating_sub(hold));
             (waiting > 0).then(|| Circuit::between(self.inputs[row], self.outputs[column]))

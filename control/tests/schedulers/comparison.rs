@@ -1,30 +1,7 @@
 //! The guarantee of each scheduler in the comparison set.
 
-use optiq_control::Circuit;
-
 use super::*;
 use crate::matrices::{Matrices, matrix};
-
-fn rows(demand: &Demand) -> Vec<Vec<u64>> {
-    let ports = 0..demand.ports();
-    let row = |input| {
-        ports
-            .clone()
-            .map(move |output| demand.get(Circuit::between(input, output)).0)
-    };
-    ports.clone().map(|input| row(input).collect()).collect()
-}
-
-fn largest_line_sum(demand: &Demand) -> u64 {
-    let rows = rows(demand);
-    let sums = |line: usize| {
-        [
-            rows[line].iter().sum(),
-            rows.iter().map(|row| row[line]).sum(),
-        ]
-    };
-    (0..rows.len()).flat_map(sums).max().unwrap_or(0)
-}
 
 fn total_hold(schedule: &Schedule) -> u64 {
     holds(schedule).iter().sum()
@@ -145,9 +122,7 @@ proptest! {
     fn eclipse_serves_1_minus_1_over_e_of_the_best(seed: u64, delay in 0..3u64, room in 6..16u64) {
         let demand = Matrices(seed).uniform(3, 0..=8);
         let within = Constraints::new(Cells(delay)).within(Cells(room));
-        let unserved = audit(&demand, &run_within("eclipse", &demand, within)).unwrap().unserved;
-        let total = |entries: &[optiq_control::Entry]| entries.iter().map(|e| e.cells.0).sum::<u64>();
-        let served = total(demand.entries()) - total(&unserved);
+        let served = served(&demand, &run_within("eclipse", &demand, within), delay, room);
         let best = exhaustive::most_served(&rows(&demand), &exhaustive::permutations(3), delay, room);
         let share = (1.0 - (-1f64).exp()) * (1.0 - 2.0 * delay as f64 / room as f64);
         prop_assert!(served <= best && served as f64 >= share * best as f64);

@@ -1,10 +1,9 @@
 //! What the switch relies on in every live scheduler.
 
-use optiq_control::Circuit;
 use optiq_control::schedulers::{ALGORITHMS, Algorithm, ScheduleError};
 
 use super::*;
-use crate::matrices::{Matrices, matrix};
+use crate::matrices::{KINDS, Matrices, matrix};
 
 fn live() -> impl Iterator<Item = &'static Algorithm> {
     ALGORITHMS.iter().filter(|algorithm| algorithm.live)
@@ -13,30 +12,32 @@ fn live() -> impl Iterator<Item = &'static Algorithm> {
 #[test]
 fn none_allocates_once_it_is_built() {
     let mut matrices = Matrices(10);
-    let within = Constraints::new(Cells(5)).within(Cells(20_000));
-    for ports in [1, 3, 16] {
-        let demands = [
+    for ports in (1..=18).chain([31, 32, 33, 63, 64, 70]) {
+        let mut demands = vec![
             matrix(ports, |_, _| 0),
-            matrices.skewed(ports),
             matrices.gravity(ports),
-            matrices.uniform(ports, 90..=109),
-            matrix(ports, |input, output| {
-                (1 + input * 7 + output * output) as u64
-            }),
+            // Entries that all differ make the most configurations.
+            matrices.uniform(ports, 1..=1 << 40),
         ];
-        let mut schedule = Schedule::default();
-        for _ in 0..2 * ports * ports {
-            schedule.push(Cells(0), vec![Circuit::default(); ports]);
-        }
+        demands.extend(KINDS.map(|(_, make)| make(&mut matrices, ports)));
         for algorithm in live() {
             let mut scheduler = (algorithm.build)(ports);
-            let allocations = allocation_counter::measure(|| {
+            let mut schedule = algorithm.empty_schedule(ports);
+            // Eclipse takes seconds over all of a large dense matrix.
+            let ample = algorithm.name != "eclipse" || ports <= 18;
+            let rooms = [(5, 2_000), (300, 20_000), (0, 1 << 43), (0, 1 << 60)];
+            for (delay, room) in rooms.into_iter().take(if ample { 4 } else { 1 }) {
+                let within = Constraints::new(Cells(delay)).within(Cells(room));
                 for demand in &demands {
                     schedule.clear();
-                    scheduler.schedule(demand, within, &mut schedule);
+                    let allocations = allocation_counter::measure(|| {
+                        scheduler.schedule(demand, within, &mut schedule);
+                    });
+                    let case = (algorithm.name, ports, room);
+                    assert_eq!(allocations.count_total, 0, "{case:?}");
+                    assert!(!scheduler.stopped_at_limit(), "{case:?}");
                 }
-            });
-            assert_eq!(allocations.count_total, 0, "{}", algorithm.name);
+            }
         }
     }
 }
@@ -99,6 +100,7 @@ proptest! {
             scheduler.schedule(&demand, constraints, &mut schedule);
             prop_assert!(audit(&demand, &schedule).is_ok(), "{}", algorithm.name);
             prop_assert!(schedule.configurations().all(|c| c.hold.0 > 0 && !c.circuits.is_empty()));
+            prop_assert!(holds(&schedule).len() <= (algorithm.most_configurations)(demand.ports()));
             if algorithm.bounded {
                 assert_covers_without_preemption(&demand, &schedule);
             }

@@ -7,9 +7,11 @@ mod figure4;
 mod matrices;
 mod paper;
 mod shortest;
+mod sizes;
+mod windows;
 
 use optiq_control::schedulers::{audit, find};
-use optiq_control::{Cells, Constraints, Demand, Schedule};
+use optiq_control::{Cells, Circuit, Constraints, Demand, Entry, Schedule};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -51,6 +53,42 @@ fn run_within(name: &str, demand: &Demand, constraints: Constraints) -> Schedule
 
 fn run(name: &str, demand: &Demand, delay: Cells) -> Schedule {
     run_within(name, demand, Constraints::new(delay))
+}
+
+fn rows(demand: &Demand) -> Vec<Vec<u64>> {
+    let ports = 0..demand.ports();
+    let row = |input| {
+        ports
+            .clone()
+            .map(move |output| demand.get(Circuit::between(input, output)).0)
+    };
+    ports.clone().map(|input| row(input).collect()).collect()
+}
+
+fn largest_line_sum(demand: &Demand) -> u64 {
+    let rows = rows(demand);
+    let sums = |line: usize| {
+        [
+            rows[line].iter().sum(),
+            rows.iter().map(|row| row[line]).sum(),
+        ]
+    };
+    (0..rows.len()).flat_map(sums).max().unwrap_or(0)
+}
+
+/// The cells that a schedule serves before the window ends.
+fn served(demand: &Demand, schedule: &Schedule, delay: u64, mut window: u64) -> u64 {
+    let mut cut = Schedule::default();
+    for configuration in schedule.configurations() {
+        let hold = configuration.hold.0.min(window.saturating_sub(delay));
+        window = window.saturating_sub(delay + hold);
+        cut.push(Cells(hold), configuration.circuits.iter().copied());
+    }
+    total(demand.entries()) - total(&audit(demand, &cut).unwrap().unserved)
+}
+
+fn total(entries: &[Entry]) -> u64 {
+    entries.iter().map(|entry| entry.cells.0).sum()
 }
 
 fn holds(schedule: &Schedule) -> Vec<u64> {

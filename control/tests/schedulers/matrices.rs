@@ -33,9 +33,19 @@ impl Matrices {
 
     /// A sum of permutations: 4 that carry 70% of each line's 12,000 cells and 12 that carry 30%.
     pub fn skewed(&mut self, ports: usize) -> Demand {
+        self.permutations(ports, [2_100; 4].into_iter().chain([300; 12]))
+    }
+
+    /// A sum of so many permutations, each of 1 to 1,000 cells.
+    pub fn permutation_sum(&mut self, ports: usize, count: usize) -> Demand {
+        let weights: Vec<u64> = (0..count).map(|_| self.draw(1..=1_000)).collect();
+        self.permutations(ports, weights.into_iter())
+    }
+
+    fn permutations(&mut self, ports: usize, weights: impl Iterator<Item = u64>) -> Demand {
         let mut rows = vec![vec![0; ports]; ports];
         let mut outputs: Vec<usize> = (0..ports).collect();
-        for cells in [2_100; 4].into_iter().chain([300; 12]) {
+        for cells in weights {
             for input in (0..ports).rev() {
                 outputs.swap(input, self.draw(0..=input as u64) as usize);
                 rows[input][outputs[input]] += cells;
@@ -43,7 +53,42 @@ impl Matrices {
         }
         matrix(ports, |input, output| rows[input][output])
     }
+
+    /// Four groups of ports, with about 1,000 cells within a group and 50 between groups.
+    fn blocks(&mut self, ports: usize) -> Demand {
+        matrix(ports, |input, output| {
+            match 4 * input / ports == 4 * output / ports {
+                true => self.draw(900..=1_100) * u64::from(input != output),
+                false => self.draw(40..=60),
+            }
+        })
+    }
+
+    /// About six entries of 1 to 1,000 a line.
+    fn sparse(&mut self, ports: usize) -> Demand {
+        matrix(ports, |_, _| {
+            self.draw(1..=1_000) * u64::from(self.draw(1..=ports as u64) <= 6)
+        })
+    }
+
+    /// Pareto entries of shape 1, from 10 to 100,000.
+    fn heavy_tailed(&mut self, ports: usize) -> Demand {
+        matrix(ports, |input, output| {
+            100_000 / self.draw(1..=10_000) * u64::from(input != output)
+        })
+    }
 }
+
+type Kind = (&'static str, fn(&mut Matrices, usize) -> Demand);
+
+/// The kinds of demand on which no scheduler may have a cliff.
+pub const KINDS: [Kind; 5] = [
+    ("all-to-all", |m, ports| m.uniform(ports, 100..=100)),
+    ("permutation sum", |m, ports| m.permutation_sum(ports, 12)),
+    ("blocks", Matrices::blocks),
+    ("sparse", Matrices::sparse),
+    ("heavy-tailed", Matrices::heavy_tailed),
+];
 
 pub fn matrix(ports: usize, mut entry: impl FnMut(usize, usize) -> u64) -> Demand {
     let row = |input| (0..ports).map(|output| entry(input, output)).collect();

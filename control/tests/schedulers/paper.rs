@@ -1,6 +1,6 @@
 //! Kesselman and Kogan's algorithm and offline results, and the lower bound.
 
-use optiq_control::{Circuit, Scheduler, lower_bound};
+use optiq_control::{Scheduler, lower_bound};
 
 use super::*;
 use crate::figure4::Figure4;

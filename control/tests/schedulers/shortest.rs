@@ -31,12 +31,13 @@ fn refined_closes_much_of_the_gap_on_backbone_demand() {
 }
 
 #[test]
-fn refined_beats_the_greedy_on_either_side_of_one_word_of_colours() {
+fn refined_in_a_frame_beats_the_greedy_on_either_side_of_one_word_of_colours() {
     for ports in [64, 65, 66, 130] {
         let (demand, delay) = (Matrices(3).uniform(ports, 90..=109), Cells(20));
-        let schedule = run("refined", &demand, delay);
+        let schedule = run_within("refined", &demand, Constraints::new(delay).within(Cells(1)));
         assert_covers_without_preemption(&demand, &schedule);
         assert!(schedule.length(delay) < run("greedy", &demand, delay).length(delay));
+        assert!(schedule.length(delay).0 < lower_bound(&demand, delay).0 * 103 / 100);
     }
 }
 

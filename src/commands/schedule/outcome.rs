@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use optiq_control::schedulers::{Algorithm, Audit, audit};
+use optiq_control::schedulers::{Algorithm, Audit, audit, end_with_last_cell};
 use optiq_control::{Cells, Constraints, Entry, Schedule, lower_bound};
 use optiq_files::matrix::Matrix;
 
@@ -32,13 +32,26 @@ impl Task {
         let (name, demand, delay) = (algorithm.name, &matrix.demand, self.delay);
         let mut schedule = Schedule::default();
         let mut proved = false;
-        if name == "optimal" {
+        let stopped_at_limit = if name == "optimal" {
             let optimum = crate::api::optimal(demand, delay, self.time_limit);
             (schedule, proved) = (optimum.schedule, optimum.proved);
+            !proved
         } else {
             let free = Constraints::new(delay);
-            let constraints = self.window.map_or(free, |window| free.within(window));
-            (algorithm.build)(demand.ports()).schedule(demand, constraints, &mut schedule);
+            // A bounded scheduler covers all, and would take a window only for a reason to hurry.
+            let window = self.window.filter(|_| !algorithm.bounded);
+            let constraints = window.map_or(free, |window| free.within(window));
+            let mut scheduler = (algorithm.build)(demand.ports());
+            scheduler.schedule(demand, constraints, &mut schedule);
+            scheduler.stopped_at_limit()
+        };
+        if stopped_at_limit {
+            tracing::warn!(
+                "{name} reached its limit on work, so its schedule may be longer or serve less than the algorithm's own"
+            );
+        }
+        if name == "rotor" {
+            end_with_last_cell(demand, &mut schedule);
         }
         let whole_length = schedule.length(delay);
         if let Some(window) = self.window.filter(|&window| window < whole_length) {
@@ -46,11 +59,6 @@ impl Task {
         }
         let audit = audit(demand, &schedule)?;
         let complete = audit.unserved.is_empty();
-        if !complete && self.window.is_none() {
-            tracing::warn!(
-                "{name} reached its limit on work before it had served this large a matrix"
-            );
-        }
         let lower_bound = lower_bound(demand, delay);
         proved |= !audit.preemptive && schedule.length(delay) == lower_bound;
         Ok(Outcome {

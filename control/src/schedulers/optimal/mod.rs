@@ -27,8 +27,7 @@ pub struct Optimum {
 /// It also ends without a proof if the matrix is too large to put to the solver, or the delay is
 /// above [`Demand::MAX_ENTRY`].
 pub fn optimal(demand: &Demand, delay: Cells, stop: &dyn Fn() -> bool) -> Optimum {
-    let mut schedule = Schedule::default();
-    Refined::default().refine(demand, delay, BOOST, stop, &mut schedule);
+    let mut schedule = search(demand, delay, stop);
     if delay > Demand::MAX_ENTRY {
         return Optimum {
             schedule,
@@ -53,15 +52,38 @@ pub fn optimal(demand: &Demand, delay: Cells, stop: &dyn Fn() -> bool) -> Optimu
     Optimum { schedule, proved }
 }
 
+/// The schedule of `refined`, or of its quick search run for longer unless that is worse.
+fn search(demand: &Demand, delay: Cells, stop: &dyn Fn() -> bool) -> Schedule {
+    let stopped = Cell::new(false);
+    let stop = || {
+        stopped.set(stopped.get() || stop());
+        stopped.get()
+    };
+    let mut refined = Refined::default();
+    let [thorough, boosted] = [(1, true), (BOOST, false)].map(|(boost, thorough)| {
+        let mut schedule = Schedule::default();
+        refined.refine(demand, delay, boost, thorough, &stop, &mut schedule);
+        schedule
+    });
+    std::cmp::min_by_key(boosted, thorough, |schedule| schedule.length(delay))
+}
+
 /// [`optimal`] with a limit on its steps in place of a clock, so that it is repeatable.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Optimal;
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Optimal {
+    unproved: bool,
+}
 
 impl Scheduler for Optimal {
     fn schedule(&mut self, demand: &Demand, constraints: Constraints, schedule: &mut Schedule) {
         const MAX_STEPS: u32 = 200_000;
         let steps = Cell::new(0);
         let stop = || steps.replace(steps.get() + 1) >= MAX_STEPS;
-        *schedule = optimal(demand, constraints.delay, &stop).schedule;
+        let optimum = optimal(demand, constraints.delay, &stop);
+        (*schedule, self.unproved) = (optimum.schedule, !optimum.proved);
+    }
+
+    fn stopped_at_limit(&self) -> bool {
+        self.unproved
     }
 }

@@ -2,9 +2,6 @@
 
 use crate::schedulers::square::refill;
 
-/// A set of colours is one machine word.
-pub(super) const MAX_COLOURS: usize = 64;
-
 /// An entry of the demand.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Edge {
@@ -13,43 +10,51 @@ pub(super) struct Edge {
     pub lines: [u16; 2],
 }
 
+impl Edge {
+    #[inline]
+    pub fn other_end(self, line: u16) -> u16 {
+        line ^ self.lines[0] ^ self.lines[1]
+    }
+}
+
+/// It has at most 64 colours for each of its `WORDS`.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Colouring {
+pub(super) struct Colouring<const WORDS: usize> {
     colours: usize,
     /// Each edge's colour, or the last that it had.
-    colour_of: Vec<u8>,
+    colour_of: Vec<u16>,
     /// For each line and colour, the edge that has it. Stale where the colour is free.
-    edge_at: Vec<u16>,
+    edge_at: Vec<u32>,
     /// For each line, the colours that none of its edges has.
-    free: Vec<u64>,
+    free: Vec<[u64; WORDS]>,
 }
 
-/// The members of a set of colours, from the lowest.
-pub(super) fn members(mut set: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (set != 0).then(|| set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        lowest
-    })
-}
-
-impl Colouring {
-    pub fn for_ports(ports: usize) -> Self {
-        let edges = ports * ports.min(MAX_COLOURS);
+impl<const WORDS: usize> Colouring<WORDS> {
+    pub fn with_capacity(ports: usize, colours: usize) -> Self {
         Self {
             colours: 0,
-            colour_of: Vec::with_capacity(edges),
-            edge_at: Vec::with_capacity(2 * ports * MAX_COLOURS),
+            colour_of: Vec::with_capacity(ports * colours),
+            edge_at: Vec::with_capacity(2 * ports * colours),
             free: Vec::with_capacity(2 * ports),
         }
     }
 
-    /// Starts again with no edge coloured. There is at least one colour.
+    /// Starts again with no edge coloured.
     pub fn reset(&mut self, lines: usize, edges: usize, colours: usize) {
         self.colours = colours;
         refill(&mut self.colour_of, edges, 0);
         refill(&mut self.edge_at, lines * colours, 0);
-        refill(&mut self.free, lines, u64::MAX >> (MAX_COLOURS - colours));
+        let mut all = [0; WORDS];
+        for colour in 0..colours {
+            all[colour / 64] |= 1 << (colour % 64);
+        }
+        refill(&mut self.free, lines, all);
+    }
+
+    /// A colour's word and bit. The remainder lets the compiler see that one word needs no index.
+    #[inline]
+    fn bit(colour: usize) -> (usize, u64) {
+        (colour / 64 % WORDS, 1 << (colour % 64))
     }
 
     /// `clone_from`, in the memory that it has.
@@ -66,30 +71,33 @@ impl Colouring {
     }
 
     #[inline]
-    pub fn free(&self, line: u16) -> u64 {
+    pub fn free(&self, line: u16) -> [u64; WORDS] {
         self.free[usize::from(line)]
     }
 
     #[inline]
     pub fn edge_at(&self, line: u16, colour: usize) -> Option<usize> {
-        (self.free(line) >> colour & 1 == 0)
-            .then(|| usize::from(self.edge_at[usize::from(line) * self.colours + colour]))
+        let (line, (word, bit)) = (usize::from(line), Self::bit(colour));
+        (self.free[line][word] & bit == 0)
+            .then(|| self.edge_at[line * self.colours + colour] as usize)
     }
 
     /// Gives an uncoloured edge a colour that is free at both its ends.
     #[inline]
     pub fn paint(&mut self, edges: &[Edge], edge: usize, colour: usize) {
-        self.colour_of[edge] = colour as u8;
+        self.colour_of[edge] = colour as u16;
+        let (word, bit) = Self::bit(colour);
         for line in edges[edge].lines.map(usize::from) {
-            self.free[line] &= !(1 << colour);
-            self.edge_at[line * self.colours + colour] = edge as u16;
+            self.free[line][word] &= !bit;
+            self.edge_at[line * self.colours + colour] = edge as u32;
         }
     }
 
     #[inline]
     pub fn erase(&mut self, edges: &[Edge], edge: usize) {
+        let (word, bit) = Self::bit(self.colour_of(edge));
         for line in edges[edge].lines.map(usize::from) {
-            self.free[line] |= 1 << self.colour_of[edge];
+            self.free[line][word] |= bit;
         }
     }
 
@@ -102,7 +110,7 @@ impl Colouring {
     ) -> impl Iterator<Item = usize> {
         std::iter::from_fn(move || {
             let edge = self.edge_at(line, first)?;
-            line ^= edges[edge].lines[0] ^ edges[edge].lines[1];
+            line = edges[edge].other_end(line);
             (first, second) = (second, first);
             Some(edge)
         })
@@ -120,7 +128,7 @@ impl Colouring {
         while let Some(next) = self.edge_at(line, first) {
             self.erase(edges, next);
             self.paint(edges, edge, first);
-            line ^= edges[next].lines[0] ^ edges[next].lines[1];
+            line = edges[next].other_end(line);
             (edge, first, second) = (next, second, first);
         }
         self.paint(edges, edge, first);

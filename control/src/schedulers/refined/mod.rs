@@ -1,95 +1,141 @@
 //! The greedy's schedule, shortened by a bounded search.
 
+mod capped;
 mod colouring;
+mod draft;
 mod search;
+mod upward;
 
-use self::colouring::MAX_COLOURS;
-use self::search::Search;
+use self::capped::{Capped, SPARE_COLOURS};
+use self::draft::Draft;
+use self::search::{Effort, MAX_COLOURS, Search};
 use super::Greedy;
-use super::square::refill;
 use crate::{Cells, Constraints, Demand, Schedule, Scheduler};
 
-/// Where a line has more entries than one search has colours, the greedy's configurations are
-/// refined in groups of this many, which leaves each search some spare colours.
+/// Where a line has more entries than one search has colours, the configurations are refined in
+/// groups of this many, which leaves each search some spare colours.
 const GROUP: usize = 56;
+/// A schedule that is more than this many percent over the bound gets thorough searches.
+const GOOD_GAP: u64 = 2;
+/// The most thorough searches, and the steps of each in those of a quick one.
+const ROUNDS: u64 = 16;
+const ROUND_STEPS: usize = 16;
+/// So many rounds in a row without a gain suggest that the rest of the gap is the bound's.
+const FRUITLESS_ROUNDS: u64 = 6;
+/// Beyond this many entries, a round takes no more steps than for this many.
+const ROUND_ENTRIES: usize = 1 << 14;
+/// The words for the colours of the largest matrix.
+const ALL_WORDS: usize = (Demand::MAX_PORTS + SPARE_COLOURS).div_ceil(64);
 
 /// Non-preemptive, and never longer than the greedy's schedule.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Refined {
     greedy: Greedy,
-    draft: Schedule,
-    degrees: Vec<usize>,
+    draft: Draft,
+    /// All edges, where `search` may have only a group's.
+    whole: Capped<ALL_WORDS>,
     search: Search,
 }
 
 impl Refined {
     pub fn for_ports(ports: usize) -> Self {
-        let mut draft = Schedule::default();
-        // Gives the draft the memory of the largest schedule.
-        for _ in 0..2 * ports {
-            let circuits = std::iter::repeat_n(Default::default(), ports.div_ceil(2));
-            draft.push(Cells(0), circuits);
-        }
         Self {
             greedy: Greedy::for_ports(ports),
-            draft,
-            degrees: Vec::with_capacity(2 * ports),
+            draft: Draft::for_ports(ports),
+            whole: Capped::for_ports(ports),
             search: Search::for_ports(ports),
         }
     }
 
-    /// Searches for `boost` times as long as usual, or until `stop` says so.
+    /// Searches for `boost` times as long as a frame has time for, and then thoroughly if that is
+    /// allowed and needed, or until `stop` says so.
     pub fn refine(
         &mut self,
         demand: &Demand,
         delay: Cells,
         boost: usize,
+        thorough: bool,
         stop: &dyn Fn() -> bool,
         schedule: &mut Schedule,
     ) {
-        self.draft.clear();
+        let (ports, delay) = (demand.ports(), delay.min(Demand::MAX_ENTRY));
         self.greedy
-            .schedule(demand, Constraints::new(delay), &mut self.draft);
-        let count = self.draft.configurations().len();
-        let whole = self.largest_degree(demand) <= MAX_COLOURS;
-        let size = if whole { count.max(1) } else { GROUP };
-        let delay = delay.min(Demand::MAX_ENTRY);
-        // The greedy wastes most in its last configurations, so the last group is a full one.
-        for later in (0..count.div_ceil(size)).rev() {
-            let end = count - later * size;
-            let group = end.saturating_sub(size)..end;
-            let drafted = self.draft.configurations().take(end).skip(group.start);
-            if !stop() {
-                let placed = self
-                    .greedy
-                    .placed()
-                    .filter(|(_, place)| group.contains(place));
-                let placed = placed.map(|(entry, place)| (entry, place - group.start));
-                self.search.load(demand.ports(), delay, placed);
-                let length: Cells = drafted.clone().map(|drafted| drafted.hold + delay).sum();
-                if self.search.run(length.0, boost, stop) {
-                    self.search.emit(schedule);
-                    continue;
-                }
+            .schedule(demand, Constraints::new(delay), schedule);
+        self.draft.load(ports, delay, self.greedy.placed());
+        let (all, greedy_length) = (0..self.draft.holds.len(), self.draft.length());
+        let edges = self.draft.edges_in(all.clone()).map(|(edge, _)| edge);
+        self.whole.load(ports, edges);
+        let bound = self.whole.bound();
+        // No group can undo the greedy's worst, which is twice the configurations that are needed.
+        if self.is_grouped() && greedy_length > bound && !stop() {
+            self.whole
+                .colour_all(self.whole.largest_degree() + SPARE_COLOURS);
+            if self.whole.length() < greedy_length {
+                self.draft.replace(all, &self.whole);
+                self.draft.renumber();
             }
-            for configuration in drafted {
-                schedule.push(configuration.hold, configuration.circuits.iter().copied());
+        }
+        self.improve(
+            Effort {
+                steps: boost,
+                thorough_round: None,
+            },
+            stop,
+        );
+        let steps = ROUND_STEPS * ROUND_ENTRIES / demand.entries().len().max(ROUND_ENTRIES);
+        let mut last_gain = 0;
+        for round in 0..ROUNDS {
+            let length = self.draft.length();
+            let good = 100 * u128::from(length - bound) <= u128::from(GOOD_GAP * bound);
+            if !thorough || good || round >= last_gain + FRUITLESS_ROUNDS {
+                break;
             }
+            let thorough_round = Some(round);
+            self.improve(
+                Effort {
+                    steps,
+                    thorough_round,
+                },
+                stop,
+            );
+            if self.draft.length() < length {
+                last_gain = round + 1;
+            }
+        }
+        if self.draft.length() < greedy_length {
+            schedule.clear();
+            self.draft.emit(schedule);
         }
     }
 
-    fn largest_degree(&mut self, demand: &Demand) -> usize {
-        refill(&mut self.degrees, 2 * demand.ports(), 0);
-        for entry in demand.entries() {
-            self.degrees[entry.circuit.input.index()] += 1;
-            self.degrees[demand.ports() + entry.circuit.output.index()] += 1;
+    fn is_grouped(&self) -> bool {
+        self.whole.largest_degree() > MAX_COLOURS
+    }
+
+    fn improve(&mut self, effort: Effort, stop: &dyn Fn() -> bool) {
+        let mut end = self.draft.holds.len();
+        let size = if self.is_grouped() { GROUP } else { end };
+        // The last configurations waste most, so the last group is a full one.
+        while end > 0 && !stop() {
+            let group = end.saturating_sub(size)..end;
+            end = group.start;
+            let holds = &self.draft.holds[group.clone()];
+            let placed = self.draft.edges_in(group.clone());
+            if self
+                .search
+                .run(self.whole.ports, holds, placed, effort, stop)
+            {
+                self.draft.replace(group, &self.search.now);
+            }
         }
-        self.degrees.iter().copied().max().unwrap_or(0)
+        self.draft.renumber();
     }
 }
 
 impl Scheduler for Refined {
     fn schedule(&mut self, demand: &Demand, constraints: Constraints, schedule: &mut Schedule) {
-        self.refine(demand, constraints.delay, 1, &|| false, schedule);
+        // A frame has no time for thorough searches.
+        let thorough = constraints.room.is_none();
+        self.refine(demand, constraints.delay, 1, thorough, &|| false, schedule);
     }
 }

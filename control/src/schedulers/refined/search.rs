@@ -1,147 +1,137 @@
 //! Looks for an edge colouring whose holds are those of the lower bound.
 //!
-//! Each colour has a cap: the heaviest edge that it may take. The caps start at the bound's h(q) and
-//! rise only where an edge cannot be placed otherwise. Then, over and over, one cap is lowered, the
-//! edges above it look for other places, and the result is kept unless it is longer.
-//!
-//! Every weight includes the delay, so the caps add up to the length and an unused colour is free.
+//! Over and over, one cap is lowered, the edges above it look for other places, and the result is
+//! kept unless it is longer.
 
 use std::cmp::Reverse;
 
-use super::colouring::{Colouring, Edge, MAX_COLOURS, members};
+use super::capped::{Capped, SPARE_COLOURS};
+use super::colouring::{Colouring, Edge};
+use super::upward::Upward;
+use crate::schedulers::bits::ones;
 use crate::schedulers::square::refill;
-use crate::{Cells, Circuit, Entry, Schedule};
 
-/// Colours beyond those that the busiest line needs. A short extra configuration often costs less
-/// than forcing a heavy edge into a light colour.
-const SPARE_COLOURS: usize = 4;
-/// How many of a line's free colours an insertion tries.
-const TRIED_COLOURS: usize = 16;
+/// A set of colours is one machine word.
+pub(super) const MAX_COLOURS: usize = Capped::<1>::MAX_COLOURS;
 /// How far chance may sway the choice of an edge to evict, in colours that admit that edge.
 const NOISE: u64 = 6;
 
+/// How hard a search tries.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Effort {
+    /// The steps that it may take, in those of the search that a frame has time for.
+    pub steps: usize,
+    /// A thorough search has longer and costlier moves, and another start in each round.
+    pub thorough_round: Option<u64>,
+}
+
+/// What a line's heaviest edges need.
+#[derive(Clone, Copy, Debug, Default)]
+struct Claim {
+    edges: u32,
+    /// The colours that admit any of them.
+    colours: u64,
+    /// Those that are certain to be taken.
+    reserved: u64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Search {
-    ports: usize,
-    delay: u64,
-    /// By falling weight.
-    edges: Vec<Edge>,
-    /// Each edge's configuration in the schedule to beat.
-    drafted: Vec<u8>,
-    degrees: Vec<u8>,
-    /// The bound's h(q).
-    least_holds: Vec<u64>,
-    colouring: Colouring,
-    caps: Vec<u64>,
-    /// For each edge, the colours whose caps admit it.
+    /// The best colouring, once a search has ended.
+    pub now: Capped<1>,
+    /// For each edge, the colours whose caps admit it, when those were `admitting_caps`.
     admitted: Vec<u64>,
+    admitting_caps: Vec<u64>,
+    claims: Vec<Claim>,
     uncoloured: Vec<usize>,
-    best: Colouring,
+    best: Colouring<1>,
     best_holds: Vec<u64>,
+    upward: Upward,
     random: u64,
-    work: usize,
 }
 
 impl Search {
     pub fn for_ports(ports: usize) -> Self {
         let edges = ports * ports.min(MAX_COLOURS);
         Self {
-            edges: Vec::with_capacity(edges),
-            drafted: Vec::with_capacity(edges),
-            degrees: Vec::with_capacity(2 * ports),
-            least_holds: Vec::with_capacity(MAX_COLOURS),
-            colouring: Colouring::for_ports(ports),
-            caps: Vec::with_capacity(MAX_COLOURS),
+            now: Capped::for_ports(ports),
             admitted: Vec::with_capacity(edges),
+            admitting_caps: Vec::with_capacity(MAX_COLOURS),
+            claims: Vec::with_capacity(2 * ports),
             uncoloured: Vec::with_capacity(edges),
-            best: Colouring::for_ports(ports),
+            best: Colouring::with_capacity(ports, MAX_COLOURS),
             best_holds: Vec::with_capacity(MAX_COLOURS),
-            ..Self::default()
-        }
-    }
-
-    /// Takes entries by falling weight, each with its configuration in the schedule to beat. There
-    /// is at least one, and at most [`MAX_COLOURS`] on any line.
-    pub fn load(
-        &mut self,
-        ports: usize,
-        delay: Cells,
-        placed: impl Iterator<Item = (Entry, usize)>,
-    ) {
-        self.ports = ports;
-        self.delay = delay.0;
-        self.edges.clear();
-        self.drafted.clear();
-        self.least_holds.clear();
-        refill(&mut self.degrees, 2 * ports, 0);
-        for (Entry { circuit, cells }, place) in placed {
-            let weight = cells.0 + self.delay;
-            let lines = [circuit.input.0, ports as u16 + circuit.output.0];
-            for line in lines.map(usize::from) {
-                self.degrees[line] += 1;
-                if usize::from(self.degrees[line]) > self.least_holds.len() {
-                    self.least_holds.push(weight);
-                }
-            }
-            self.edges.push(Edge { weight, lines });
-            self.drafted.push(place as u8);
+            upward: Upward::for_ports(ports),
+            random: 0,
         }
     }
 
     /// Searches until the bound is met, the steps are spent, or `stop` says so. Returns whether it
-    /// found a colouring shorter than `drafted_length`.
-    pub fn run(&mut self, drafted_length: u64, boost: usize, stop: &dyn Fn() -> bool) -> bool {
-        let bound: u64 = self.least_holds.iter().sum();
+    /// beat the draft, which has these holds, and these edges by falling weight with their places.
+    pub fn run(
+        &mut self,
+        ports: usize,
+        holds: &[u64],
+        placed: impl Iterator<Item = (Edge, usize)> + Clone,
+        effort: Effort,
+        stop: &dyn Fn() -> bool,
+    ) -> bool {
+        self.now.load(ports, placed.clone().map(|(edge, _)| edge));
+        let (bound, drafted_length) = (self.now.bound(), holds.iter().sum());
         if drafted_length == bound {
             return false;
         }
-        (self.random, self.work) = (0, 0);
-        self.start(drafted_length);
-        let (edges, colours) = (self.edges.len(), self.caps.len());
+        match effort.thorough_round {
+            Some(round) if round % 2 == 0 => self.start_upward(),
+            _ => self.start_downward(holds, placed.map(|(_, place)| place)),
+        }
+        self.random = effort.thorough_round.unwrap_or(0);
+        self.forget_admitted();
+        self.keep();
+        let (edges, colours) = (self.now.edges.len(), self.now.caps.len());
         // Small matrices get more steps an edge, since they take little time anyway.
-        let budget = boost * (32 * edges).max((72 * edges).min(9_000));
-        while self.length() > bound && self.work < budget && !stop() {
+        let budget = effort.steps * (32 * edges).max((72 * edges).min(9_000));
+        let short_walk = colours + colours / 2;
+        while self.length() > bound && self.now.work < budget && !stop() {
             self.lower_a_cap(self.length() - bound);
-            self.wander(colours + colours / 2);
+            if effort.thorough_round.is_some() {
+                self.wander_far(short_walk);
+            } else {
+                self.update_admitted();
+                self.wander(short_walk);
+            }
             self.uncoloured.sort_unstable_by_key(|&edge| Reverse(edge));
             while let Some(edge) = self.uncoloured.pop() {
-                self.insert(edge);
+                self.now.insert(edge);
             }
-            self.tighten_caps();
-            if self.caps.iter().sum::<u64>() <= self.length() {
+            self.now.tighten_caps();
+            if self.now.length() <= self.length() {
                 self.keep();
             } else {
                 self.go_back();
             }
-            self.work += edges / 8 + colours;
+            self.now.work += edges / 8 + colours;
         }
         self.length() < drafted_length
     }
 
     /// Colours the edges from the heaviest down, or as drafted if that is shorter.
-    fn start(&mut self, drafted_length: u64) {
-        let edges = self.edges.len();
-        let drafted = usize::from(self.drafted.iter().copied().max().unwrap_or(0)) + 1;
-        let colours = MAX_COLOURS.min(drafted.max(self.least_holds.len() + SPARE_COLOURS));
-        self.least_holds.resize(colours, 0);
-        self.colouring.reset(2 * self.ports, edges, colours);
-        refill(&mut self.admitted, edges, 0);
-        refill(&mut self.caps, colours, 0);
-        for colour in 0..colours {
-            self.set_cap(colour, self.least_holds[colour]);
-        }
-        for edge in 0..edges {
-            self.insert(edge);
-        }
-        self.tighten_caps();
-        if drafted <= colours && drafted_length < self.caps.iter().sum() {
-            self.colouring.reset(2 * self.ports, edges, colours);
-            for (edge, &colour) in self.drafted.iter().enumerate() {
-                self.colouring.paint(&self.edges, edge, colour.into());
+    fn start_downward(&mut self, holds: &[u64], places: impl Iterator<Item = usize>) {
+        let now = &mut self.now;
+        now.colour_all(holds.len().max(now.largest_degree() + SPARE_COLOURS));
+        let (edges, colours) = (now.edges.len(), now.caps.len());
+        if holds.len() <= colours && holds.iter().sum::<u64>() < now.length() {
+            now.colouring.reset(2 * now.ports, edges, colours);
+            for (edge, colour) in places.enumerate() {
+                now.colouring.paint(&now.edges, edge, colour);
             }
-            self.tighten_caps();
+            now.tighten_caps();
         }
-        self.keep();
+    }
+
+    fn start_upward(&mut self) {
+        self.now.colour_all(self.now.largest_degree() + 1);
+        self.upward.recolour(&mut self.now);
     }
 
     /// The length of the best colouring.
@@ -149,76 +139,55 @@ impl Search {
         self.best_holds.iter().sum()
     }
 
-    /// Appends the best colouring's configurations, the longest first.
-    pub fn emit(&self, schedule: &mut Schedule) {
-        for &colour in &self.ranking()[..self.caps.len()] {
-            let colour = usize::from(colour);
-            let circuits = (0..self.ports).filter_map(|input| {
-                let edge = self.best.edge_at(input as u16, colour)?;
-                let output = usize::from(self.edges[edge].lines[1]) - self.ports;
-                Some(Circuit::between(input, output))
-            });
-            if self.best_holds[colour] > 0 {
-                schedule.push(Cells(self.best_holds[colour] - self.delay), circuits);
-            }
-        }
-    }
-
     /// The best colouring's colours, by falling hold.
     fn ranking(&self) -> [u8; MAX_COLOURS] {
         let mut ranking = std::array::from_fn(|colour| colour as u8);
-        ranking[..self.caps.len()]
+        ranking[..self.best_holds.len()]
             .sort_unstable_by_key(|&c| (Reverse(self.best_holds[usize::from(c)]), c));
         ranking
     }
 
     fn keep(&mut self) {
-        self.best.copy_from(&self.colouring);
-        self.best_holds.clone_from(&self.caps);
+        self.best.copy_from(&self.now.colouring);
+        self.best_holds.clone_from(&self.now.caps);
     }
 
     fn go_back(&mut self) {
-        self.colouring.copy_from(&self.best);
-        for colour in 0..self.caps.len() {
-            self.set_cap(colour, self.best_holds[colour]);
-        }
+        self.now.colouring.copy_from(&self.best);
+        self.now.caps.clone_from(&self.best_holds);
     }
 
-    fn set_cap(&mut self, colour: usize, cap: u64) {
-        let old = std::mem::replace(&mut self.caps[colour], cap);
-        if old != cap {
-            let first_under = |cap| self.edges.partition_point(|edge| edge.weight > cap);
-            let between = first_under(old.max(cap))..first_under(old.min(cap));
-            for admitted in &mut self.admitted[between] {
-                *admitted ^= 1 << colour;
+    fn forget_admitted(&mut self) {
+        refill(&mut self.admitted, self.now.edges.len(), 0);
+        refill(&mut self.admitting_caps, self.now.caps.len(), 0);
+    }
+
+    fn update_admitted(&mut self) {
+        let first_under = |cap| self.now.edges.partition_point(|edge| edge.weight > cap);
+        for (colour, &cap) in self.now.caps.iter().enumerate() {
+            let old = std::mem::replace(&mut self.admitting_caps[colour], cap);
+            if old != cap {
+                let between = first_under(old.max(cap))..first_under(old.min(cap));
+                for admitted in &mut self.admitted[between] {
+                    *admitted ^= 1 << colour;
+                }
             }
-        }
-    }
-
-    /// Lowers each cap to its colour's heaviest edge. All edges are coloured.
-    fn tighten_caps(&mut self) {
-        let mut holds = [0; MAX_COLOURS];
-        for (index, edge) in self.edges.iter().enumerate().rev() {
-            holds[self.colouring.colour_of(index) % MAX_COLOURS] = edge.weight;
-        }
-        for (colour, &hold) in holds[..self.caps.len()].iter().enumerate() {
-            self.set_cap(colour, hold);
         }
     }
 
     /// Lowers a cap towards its h(q), the likelier the further above it is, and evicts edges.
     fn lower_a_cap(&mut self, excess: u64) {
         let mut point = self.random_below(excess);
-        for (&colour, rank) in self.ranking().iter().zip(0..self.caps.len()) {
-            let (colour, least) = (usize::from(colour), self.least_holds[rank]);
-            if let Some(rest) = point.checked_sub(self.caps[colour] - least) {
+        for (&colour, rank) in self.ranking().iter().zip(0..self.now.caps.len()) {
+            let (colour, least) = (usize::from(colour), self.now.least_holds[rank]);
+            if let Some(rest) = point.checked_sub(self.now.caps[colour] - least) {
                 point = rest;
                 continue;
             }
-            self.set_cap(colour, least + point);
-            for input in 0..self.ports as u16 {
-                if let Some(edge) = self.colouring.edge_at(input, colour)
-                    && self.edges[edge].weight > self.caps[colour]
+            self.now.caps[colour] = least + point;
+            for input in 0..self.now.ports as u16 {
+                if let Some(edge) = self.now.colouring.edge_at(input, colour)
+                    && self.now.edges[edge].weight > least + point
                 {
                     self.evict(edge);
                 }
@@ -227,8 +196,45 @@ impl Search {
         }
     }
 
+    /// Half the time, first gives another cap what the lowered one has saved. Walks are up to twice
+    /// as long as there are edges, since alternating paths grow with the ports.
+    fn wander_far(&mut self, short_walk: usize) {
+        let other = self.random_below(2 * self.now.caps.len() as u64) as usize;
+        if other < self.now.caps.len() && self.now.caps[other] == self.best_holds[other] {
+            self.now.caps[other] += self.length() - self.now.length();
+        }
+        self.update_admitted();
+        self.reserve_colours();
+        let most_doublings = (2 * self.now.edges.len() / short_walk).max(2).ilog2();
+        let doublings = self.random_below(u64::from(most_doublings) + 1);
+        self.wander(short_walk << doublings);
+        self.forget_admitted();
+    }
+
+    /// Where only n colours admit a line's n heaviest edges, its lighter ones must do without them.
+    fn reserve_colours(&mut self) {
+        refill(&mut self.claims, 2 * self.now.ports, Claim::default());
+        for (edge, admitted) in self.now.edges.iter().zip(&mut self.admitted) {
+            let lines = edge.lines.map(usize::from);
+            let left =
+                *admitted & !(self.claims[lines[0]].reserved | self.claims[lines[1]].reserved);
+            if left != 0 {
+                *admitted = left;
+            }
+            for line in lines {
+                let claim = &mut self.claims[line];
+                claim.edges += 1;
+                claim.colours |= *admitted;
+                if claim.colours.count_ones() <= claim.edges {
+                    claim.reserved = claim.colours;
+                }
+            }
+        }
+        self.now.work += self.now.edges.len() / 4;
+    }
+
     fn evict(&mut self, edge: usize) {
-        self.colouring.erase(&self.edges, edge);
+        self.now.colouring.erase(&self.now.edges, edge);
         self.uncoloured.push(edge);
     }
 
@@ -238,89 +244,38 @@ impl Search {
             let Some(edge) = self.uncoloured.pop() else {
                 return;
             };
-            self.work += 1;
+            self.now.work += 1;
             let colour = self.easiest_colour(edge);
-            for line in self.edges[edge].lines {
-                if let Some(other) = self.colouring.edge_at(line, colour) {
+            for line in self.now.edges[edge].lines {
+                if let Some(other) = self.now.colouring.edge_at(line, colour) {
                     self.evict(other);
                 }
             }
-            self.colouring.paint(&self.edges, edge, colour);
+            self.now.colouring.paint(&self.now.edges, edge, colour);
         }
     }
 
     /// The colour that evicts the fewest edges, and those with the most other places to go.
     fn easiest_colour(&mut self, edge: usize) -> usize {
-        let lines = self.edges[edge].lines;
-        let [input, output] = lines.map(|line| self.colouring.free(line));
+        let lines = self.now.edges[edge].lines;
+        let [input, output] = lines.map(|line| self.now.colouring.free(line)[0]);
         let admitted = self.admitted[edge];
-        if let Some(colour) = members(admitted & input & output).next() {
+        if let Some(colour) = ones(admitted & input & output).next() {
             return colour;
         }
         // Going straight back would only undo the last step.
-        let onward = admitted & !(1 << self.colouring.colour_of(edge));
+        let onward = admitted & !(1 << self.now.colouring.colour_of(edge));
         let sets = [onward & (input | output), onward];
         let choices = sets.into_iter().find(|&set| set != 0).unwrap_or(admitted);
-        self.work += choices.count_ones() as usize / 3;
+        self.now.work += choices.count_ones() as usize / 3;
         let mut easiest = (u64::MAX, 0);
-        for colour in members(choices) {
-            let evicted = lines.map(|line| self.colouring.edge_at(line, colour));
+        for colour in ones(choices) {
+            let evicted = lines.map(|line| self.now.colouring.edge_at(line, colour));
             let barred = |&other: &usize| u64::from(self.admitted[other].count_zeros());
             let difficulty: u64 = evicted.iter().flatten().map(barred).sum();
             easiest = easiest.min((16 * difficulty + self.random_below(16 * NOISE), colour));
         }
         easiest.1
-    }
-
-    /// Colours an edge without evicting any, by the swap of two colours along a path that raises
-    /// the caps least. In a bipartite graph every such swap makes room.
-    fn insert(&mut self, edge: usize) {
-        let Edge { weight, lines } = self.edges[edge];
-        let free = lines.map(|line| self.colouring.free(line));
-        if let Some(colour) = members(free[0] & free[1] & self.admitted[edge]).next() {
-            self.colouring.paint(&self.edges, edge, colour);
-            return;
-        }
-        let mut best = (u64::MAX, 0, [0; 2], [0; 2]);
-        for colour in members(free[0] & free[1]) {
-            let rise = weight - self.caps[colour];
-            if rise < best.0 {
-                best = (rise, lines[0], [colour; 2], [weight; 2]);
-            }
-        }
-        'swaps: for at_input in members(free[0]).take(TRIED_COLOURS) {
-            for at_output in members(free[1]).take(TRIED_COLOURS) {
-                for (line, colours) in [
-                    (lines[1], [at_input, at_output]),
-                    (lines[0], [at_output, at_input]),
-                ] {
-                    let old = colours.map(|colour| self.caps[colour]);
-                    let rise = |caps: [u64; 2]| caps[0] - old[0] + caps[1] - old[1];
-                    let mut caps = [old[0].max(weight), old[1]];
-                    for (step, moved) in self.colouring.path(&self.edges, line, colours).enumerate()
-                    {
-                        if rise(caps) >= best.0 {
-                            break;
-                        }
-                        let cap = &mut caps[1 - step % 2];
-                        *cap = self.edges[moved].weight.max(*cap);
-                        self.work += 1;
-                    }
-                    if rise(caps) < best.0 {
-                        best = (rise(caps), line, colours, caps);
-                    }
-                    if best.0 == 0 {
-                        break 'swaps;
-                    }
-                }
-            }
-        }
-        let (_, line, colours, caps) = best;
-        self.colouring
-            .paint_and_swap(&self.edges, edge, line, colours);
-        for (colour, cap) in colours.into_iter().zip(caps) {
-            self.set_cap(colour, cap);
-        }
     }
 
     /// A linear congruential generator, seeded alike for every search.

@@ -1,6 +1,6 @@
 //! Maximum-weight matching, by the Hungarian method with shortest augmenting paths.
 
-use super::square::{Square, refill};
+use crate::schedulers::square::{Square, refill};
 
 const UNMATCHED: usize = usize::MAX;
 
