@@ -78,19 +78,22 @@ fn mean_gap(
 
 /// Mean gaps on each kind of demand. A mark shows where a scheduler stopped at its limit.
 fn lengths(out: &mut impl Write) -> io::Result<()> {
-    let names: Vec<&str> = ALGORITHMS
-        .iter()
-        .filter(|a| a.live)
-        .map(|a| a.name)
-        .collect();
-    writeln!(out, "| demand | ports | `{}` |", names.join("` | `"))?;
+    let live = ALGORITHMS.iter().filter(|algorithm| algorithm.live);
+    let mut columns: Vec<_> = live.map(|a| (a.name, Constraints::new(DELAY))).collect();
+    columns.insert(1, ("refined", in_a_frame()));
+    write!(out, "| demand | ports |")?;
+    for (name, constraints) in &columns {
+        let remark = constraints.room.map_or("", |_| " in a frame");
+        write!(out, " `{name}`{remark} |")?;
+    }
+    writeln!(out)?;
     for (kind, make) in KINDS {
         for (ports, count) in [(8, 20), (32, 5), (66, 2), (256, 1), (1_024, 1)] {
             let demands = many(count, |matrices| make(matrices, ports));
             write!(out, "| {kind} | {ports} |")?;
-            for name in &names {
+            for &(name, constraints) in &columns {
                 let (mut scheduler, _) = named(name, &demands);
-                let gap = mean_gap(&mut *scheduler, &demands, Constraints::new(DELAY));
+                let gap = mean_gap(&mut *scheduler, &demands, constraints);
                 let mark = if scheduler.stopped_at_limit() {
                     "*"
                 } else {

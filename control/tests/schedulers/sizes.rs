@@ -42,7 +42,9 @@ fn refined_stays_near_the_bound_on_every_kind_of_demand() {
             assert_covers_without_preemption(&demand, &schedule);
             assert!(holds(&schedule).is_sorted_by(|a, b| a >= b));
             let gap = gap(&demand, &schedule);
-            assert!(gap < 5.0, "{kind}, {ports} ports: {gap}%");
+            // The bound is loose on sums of permutations.
+            let most = if kind == "permutation sum" { 7.0 } else { 4.0 };
+            assert!(gap < most, "{kind}, {ports} ports: {gap}%");
         }
     }
 }

@@ -17,13 +17,11 @@ use crate::{Cells, Constraints, Demand, Schedule, Scheduler};
 const GROUP: usize = 56;
 /// A schedule that is more than this many percent over the bound gets thorough searches.
 const GOOD_GAP: u64 = 2;
-/// The most thorough searches, and the steps of each in those of a quick one.
-const ROUNDS: u64 = 16;
-const ROUND_STEPS: usize = 16;
-/// So many rounds in a row without a gain suggest that the rest of the gap is the bound's.
-const FRUITLESS_ROUNDS: u64 = 6;
-/// Beyond this many entries, a round takes no more steps than for this many.
-const ROUND_ENTRIES: usize = 1 << 14;
+/// The most thorough searches, and the most steps of each in those of a quick one.
+const ROUNDS: u64 = 8;
+const ROUND_STEPS: usize = 48;
+/// Beyond this many entries, a round takes no longer than for this many.
+const ROUND_ENTRIES: usize = 1 << 13;
 /// The words for the colours of the largest matrix.
 const ALL_WORDS: usize = (Demand::MAX_PORTS + SPARE_COLOURS).div_ceil(64);
 
@@ -82,15 +80,14 @@ impl Refined {
             },
             stop,
         );
-        let steps = ROUND_STEPS * ROUND_ENTRIES / demand.entries().len().max(ROUND_ENTRIES);
-        let mut last_gain = 0;
-        for round in 0..ROUNDS {
-            let length = self.draft.length();
-            let good = 100 * u128::from(length - bound) <= u128::from(GOOD_GAP * bound);
-            if !thorough || good || round >= last_gain + FRUITLESS_ROUNDS {
+        // A few entries have few arrangements to try.
+        let entries = demand.entries().len();
+        let steps = (ROUND_STEPS * ROUND_ENTRIES / entries.max(ROUND_ENTRIES)).min(entries / 4);
+        for thorough_round in (0..ROUNDS).map(Some) {
+            let excess = u128::from(self.draft.length() - bound);
+            if !thorough || 100 * excess <= u128::from(GOOD_GAP * bound) {
                 break;
             }
-            let thorough_round = Some(round);
             self.improve(
                 Effort {
                     steps,
@@ -98,9 +95,6 @@ impl Refined {
                 },
                 stop,
             );
-            if self.draft.length() < length {
-                last_gain = round + 1;
-            }
         }
         if self.draft.length() < greedy_length {
             schedule.clear();

@@ -93,7 +93,8 @@ impl Search {
         let budget = effort.steps * (32 * edges).max((72 * edges).min(9_000));
         let short_walk = colours + colours / 2;
         while self.length() > bound && self.now.work < budget && !stop() {
-            self.lower_a_cap(self.length() - bound);
+            let by_least = effort.thorough_round.is_some() && self.random_below(4) == 0;
+            self.lower_a_cap(self.length() - bound, by_least);
             if effort.thorough_round.is_some() {
                 self.wander_far(short_walk);
             } else {
@@ -176,7 +177,8 @@ impl Search {
     }
 
     /// Lowers a cap towards its h(q), the likelier the further above it is, and evicts edges.
-    fn lower_a_cap(&mut self, excess: u64) {
+    /// It falls to a random height, or `by_least` just under its heaviest edge.
+    fn lower_a_cap(&mut self, excess: u64, by_least: bool) {
         let mut point = self.random_below(excess);
         for (&colour, rank) in self.ranking().iter().zip(0..self.now.caps.len()) {
             let (colour, least) = (usize::from(colour), self.now.least_holds[rank]);
@@ -184,10 +186,15 @@ impl Search {
                 point = rest;
                 continue;
             }
-            self.now.caps[colour] = least + point;
+            let cap = if by_least {
+                self.now.caps[colour] - 1
+            } else {
+                least + point
+            };
+            self.now.caps[colour] = cap;
             for input in 0..self.now.ports as u16 {
                 if let Some(edge) = self.now.colouring.edge_at(input, colour)
-                    && self.now.edges[edge].weight > least + point
+                    && self.now.edges[edge].weight > cap
                 {
                     self.evict(edge);
                 }
@@ -196,8 +203,8 @@ impl Search {
         }
     }
 
-    /// Half the time, first gives another cap what the lowered one has saved. Walks are up to twice
-    /// as long as there are edges, since alternating paths grow with the ports.
+    /// Half the time, first gives another cap what the lowered one has saved. The evicted edges
+    /// take turns, until they have not become fewer for a number of steps that grows with the matrix.
     fn wander_far(&mut self, short_walk: usize) {
         let other = self.random_below(2 * self.now.caps.len() as u64) as usize;
         if other < self.now.caps.len() && self.now.caps[other] == self.best_holds[other] {
@@ -206,8 +213,16 @@ impl Search {
         self.update_admitted();
         self.reserve_colours();
         let most_doublings = (2 * self.now.edges.len() / short_walk).max(2).ilog2();
-        let doublings = self.random_below(u64::from(most_doublings) + 1);
-        self.wander(short_walk << doublings);
+        let patience = 1 << self.random_below(u64::from(most_doublings) + 1);
+        let (mut fewest, mut turns_left) = (self.uncoloured.len(), patience);
+        while turns_left > 0 && !self.uncoloured.is_empty() {
+            self.wander(short_walk);
+            turns_left -= 1;
+            if self.uncoloured.len() < fewest {
+                (fewest, turns_left) = (self.uncoloured.len(), patience);
+            }
+            self.uncoloured.rotate_left(fewest.min(1));
+        }
         self.forget_admitted();
     }
 
