@@ -1,6 +1,10 @@
 //! Results on many seeded settings, against the digests of what release 0.1 gave.
 //!
 //! `OPTIQ_RECORD_FROM=/path/to/optiq-0.1 cargo test --test simulate released` writes the digests.
+//!
+//! Some cases of `bvn`, `double`, `adjust` and `solstice` have no line, because 0.1 was wrong where a
+//! schedule overran its frame. The first three did not put their longest holds first, and `solstice`
+//! did not fit its holds to the frame.
 
 mod cases;
 
