@@ -61,40 +61,19 @@ impl Refined {
             .schedule(demand, Constraints::new(delay), schedule);
         self.draft.load(ports, delay, self.greedy.placed());
         let (all, greedy_length) = (0..self.draft.holds.len(), self.draft.length());
-        let edges = self.draft.edges_in(all.clone()).map(|(edge, _)| edge);
+        let edges = self.draft.edges_in(all).map(|(edge, _)| edge);
         self.whole.load(ports, edges);
-        let bound = self.whole.bound();
-        // No group can undo the greedy's worst, which is twice the configurations that are needed.
-        if self.is_grouped() && greedy_length > bound && !stop() {
-            self.whole
-                .colour_all(self.whole.largest_degree() + SPARE_COLOURS);
-            if self.whole.length() < greedy_length {
-                self.draft.replace(all, &self.whole);
-                self.draft.renumber();
-            }
+        let grouped = self.whole.largest_degree() > MAX_COLOURS;
+        if grouped && !stop() {
+            self.colour_whole();
         }
-        self.improve(
-            Effort {
-                steps: boost,
-                thorough_round: None,
-            },
-            stop,
-        );
-        // A few entries have few arrangements to try.
-        let entries = demand.entries().len();
-        let steps = (ROUND_STEPS * ROUND_ENTRIES / entries.max(ROUND_ENTRIES)).min(entries / 4);
-        for thorough_round in (0..ROUNDS).map(Some) {
-            let excess = u128::from(self.draft.length() - bound);
-            if !thorough || 100 * excess <= u128::from(GOOD_GAP * bound) {
-                break;
-            }
-            self.improve(
-                Effort {
-                    steps,
-                    thorough_round,
-                },
-                stop,
-            );
+        let effort = Effort {
+            steps: boost,
+            thorough_round: None,
+        };
+        self.improve(grouped.then_some(GROUP), effort, stop);
+        if thorough {
+            self.improve_thoroughly(grouped, stop);
         }
         if self.draft.length() < greedy_length {
             schedule.clear();
@@ -102,17 +81,48 @@ impl Refined {
         }
     }
 
-    fn is_grouped(&self) -> bool {
-        self.whole.largest_degree() > MAX_COLOURS
+    /// No group can undo the greedy's worst, which is twice the configurations that are needed.
+    fn colour_whole(&mut self) {
+        if self.draft.length() > self.whole.bound() {
+            self.whole
+                .colour_all(self.whole.largest_degree() + SPARE_COLOURS);
+            if self.whole.length() < self.draft.length() {
+                self.draft.replace(0..self.draft.holds.len(), &self.whole);
+                self.draft.renumber();
+            }
+        }
     }
 
-    fn improve(&mut self, effort: Effort, stop: &dyn Fn() -> bool) {
+    fn improve_thoroughly(&mut self, was_grouped: bool, stop: &dyn Fn() -> bool) {
+        let (bound, entries) = (self.whole.bound(), self.whole.edges.len());
+        // A few entries have few arrangements to try.
+        let steps = (ROUND_STEPS * ROUND_ENTRIES / entries.max(ROUND_ENTRIES)).min(entries / 4);
+        let grouped = self.whole.largest_degree() + SPARE_COLOURS > MAX_COLOURS;
+        for round in 0..ROUNDS {
+            let excess = u128::from(self.draft.length() - bound);
+            if 100 * excess <= u128::from(GOOD_GAP * bound) || stop() {
+                return;
+            }
+            if round == 0 && grouped && !was_grouped {
+                self.colour_whole();
+            }
+            // The groups' borders move, so that entries can cross them.
+            let last_group = GROUP - GROUP * (round / 2 * 2) as usize / ROUNDS as usize;
+            let effort = Effort {
+                steps,
+                thorough_round: Some(round),
+            };
+            self.improve(grouped.then_some(last_group), effort, stop);
+        }
+    }
+
+    /// Searches in all configurations at once, or in groups from the last, which wastes most.
+    fn improve(&mut self, last_group: Option<usize>, effort: Effort, stop: &dyn Fn() -> bool) {
         let mut end = self.draft.holds.len();
-        let size = if self.is_grouped() { GROUP } else { end };
-        // The last configurations waste most, so the last group is a full one.
+        let mut size = last_group.unwrap_or(end);
         while end > 0 && !stop() {
             let group = end.saturating_sub(size)..end;
-            end = group.start;
+            (end, size) = (group.start, GROUP);
             let holds = &self.draft.holds[group.clone()];
             let placed = self.draft.edges_in(group.clone());
             if self
