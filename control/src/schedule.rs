@@ -60,6 +60,11 @@ impl Schedule {
         }
     }
 
+    /// The configurations and the circuits that it can take without allocating.
+    pub(crate) fn capacity(&self) -> (usize, usize) {
+        (self.holds.capacity(), self.circuits.capacity())
+    }
+
     /// Keeps the first `count` configurations.
     pub(crate) fn truncate(&mut self, count: usize) {
         self.holds.truncate(count);

@@ -53,8 +53,8 @@ impl Timing {
     /// The cells of a packet of so many bytes.
     #[inline]
     pub fn cells(&self, bytes: u32) -> Cells {
-        let before_last = u128::from(bytes.saturating_sub(1));
-        Cells(((before_last * u128::from(self.cell_reciprocal)) >> 63) as u64 + 1)
+        let twice_before_last = u128::from(2 * u64::from(bytes.saturating_sub(1)));
+        Cells(((twice_before_last * u128::from(self.cell_reciprocal)) >> 64) as u64 + 1)
     }
 
     /// The first slot boundary at or after a time.

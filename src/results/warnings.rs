@@ -31,6 +31,14 @@ pub(super) fn of(is_live: bool, timing: &Timing, counts: &Snapshot) -> Vec<Strin
         ));
     }
 
+    if counts.limited_frames > 0 {
+        warnings.push(format!(
+            "the scheduler stopped at the limit on its work in {} of {} frames, so it looks worse than \
+             it is; use fewer ports, or another scheduler",
+            counts.limited_frames, counts.busy_frames
+        ));
+    }
+
     let overrun_cure = "the switch did not keep up; give it a core of its own, lower the load, or raise `dilation`";
     let blocked_cure = "a device is slower than `line_rate`, or stuck";
     for (reason, cure) in [

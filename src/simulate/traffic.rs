@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::anyhow;
 use optiq_config::Config;
 use optiq_control::Model;
-use optiq_files::trace::{Limits, Offer, Trace, TraceError};
-use optiq_model::{Simulation, Verdict};
+use optiq_files::trace::{Limits, Offer, Trace, TraceError, Unrouted};
+use optiq_model::{DropReason, Simulation, Verdict};
 
 use super::capture::Captures;
 use super::input_file::open;
@@ -75,8 +75,13 @@ impl Traffic {
     }
 
     pub fn run(&self, config: &Config, model: &Model, outputs: Outputs) -> anyhow::Result<Outcome> {
+        let is_replay = matches!(self, Self::Trace { trace, .. } if trace.is_live_log());
+        let start = match is_replay && config.check_live().is_ok() {
+            true => Simulation::as_live,
+            false => Simulation::new,
+        };
         let mut feed = Feed {
-            simulation: Simulation::new(config, model, Recorder::new(model.timing, outputs)),
+            simulation: start(config, model, Recorder::new(model.timing, outputs)),
             horizon_ns: model.timing.horizon_ns(),
             last_ns: None,
         };
@@ -153,12 +158,17 @@ impl Feed {
             input,
             outputs,
             bytes,
-            ..
+            unrouted,
         } = offer;
+        let verdict = match unrouted {
+            None => Verdict::for_outputs(outputs),
+            Some(Unrouted::SamePort) => Verdict::Drop(DropReason::SamePort),
+            Some(Unrouted::Malformed) => Verdict::Drop(DropReason::Malformed),
+        };
         let go_on = self.reach(received_ns);
         if go_on {
             self.simulation
-                .offer(id, received_ns, input, Verdict::for_outputs(outputs), bytes);
+                .offer(id, received_ns, input, verdict, bytes);
         }
         go_on
     }

@@ -86,10 +86,10 @@ pub(super) struct HoldLevel {
 }
 
 impl HoldLevel {
-    pub fn new(ports: usize) -> Self {
+    pub fn new(configurations: usize) -> Self {
         Self {
-            holds: Vec::with_capacity(2 * ports),
-            rising: Vec::with_capacity(2 * ports),
+            holds: Vec::with_capacity(configurations),
+            rising: Vec::with_capacity(configurations),
         }
     }
 

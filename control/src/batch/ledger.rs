@@ -29,9 +29,11 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(model: &Model) -> Self {
+    /// For schedules of up to so many circuits.
+    pub fn new(model: &Model, circuits: usize) -> Self {
         let ports = model.ports;
-        let paths = if model.packet_switch.is_some() { 3 } else { 1 };
+        // The packet switch serves a VOQ at most twice.
+        let switched = model.packet_switch.map_or(0, |_| 2 * ports * ports);
         Self {
             timing: model.timing,
             delay: model.delay,
@@ -40,7 +42,7 @@ impl Ledger {
                 .packet_switch
                 .map(|switch| (switch, PacketPath::new(ports))),
             base: Slot(0),
-            grants: Vec::with_capacity(paths * ports * ports),
+            grants: Vec::with_capacity(circuits + switched),
             unserved: Matrix::zeros(ports),
             allowed: Matrix::zeros(ports),
             output_room: vec![Cells(0); ports],

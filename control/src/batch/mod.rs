@@ -26,6 +26,8 @@ pub struct Plan<'a> {
     pub grants: &'a [Grant],
     /// Whether the batch was served whole, and its outputs can send it by the end of the next frame.
     pub fits: bool,
+    /// Whether the scheduler stopped at a limit on its work, with a worse schedule than it could make.
+    pub is_limited: bool,
 }
 
 /// Runs a scheduler every frame, and applies the overload rules to what it returns.
@@ -35,6 +37,7 @@ pub struct Planner {
     bounded: bool,
     /// For a scheduler that is the user's own.
     check: Option<MatchingCheck>,
+    is_limited: bool,
     timing: Timing,
     delay: Cells,
     release: Release,
@@ -53,22 +56,25 @@ pub struct Planner {
 impl Planner {
     pub fn new(model: &Model, algorithm: &BatchScheduler) -> Self {
         let ports = model.ports;
+        let draft = algorithm.empty_schedule(ports);
+        let (configurations, circuits) = draft.capacity();
         Self {
             scheduler: algorithm.build(ports),
             bounded: algorithm.bounded,
             check: algorithm.is_own.then(|| MatchingCheck::new(ports)),
+            is_limited: false,
             timing: model.timing,
             delay: model.delay,
             release: model.release,
-            ledger: Ledger::new(model),
+            ledger: Ledger::new(model, circuits),
             ages: Ages::new(ports),
             shares: OutputShares::new(ports),
-            level: HoldLevel::new(ports),
+            level: HoldLevel::new(configurations),
             first_fit: FirstFit::for_ports(ports),
             wanted: Demand::with_room(ports),
             chosen: Vec::with_capacity(ports * ports),
-            draft: Schedule::with_room(ports),
-            schedule: Schedule::with_room(ports),
+            draft,
+            schedule: algorithm.empty_schedule(ports),
         }
     }
 
@@ -91,6 +97,7 @@ impl Planner {
             schedule: &self.schedule,
             grants: self.ledger.grants(),
             fits: served && in_time,
+            is_limited: std::mem::take(&mut self.is_limited),
         })
     }
 
@@ -105,6 +112,7 @@ impl Planner {
         let constraints = Constraints::new(self.delay).within(self.timing.room);
         self.scheduler
             .schedule(&self.wanted, constraints, &mut self.draft);
+        self.is_limited |= self.scheduler.stopped_at_limit();
         let checked = (self.check.as_mut()).map_or(Ok(()), |check| check.check(&self.draft));
         checked.map_err(|cause| SchedulerFault { frame, cause })
     }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Algorithm, Scheduler};
+use crate::Schedule;
 
 /// It holds the means to build one, since every run and every change of settings starts afresh.
 #[derive(Clone)]
@@ -13,6 +14,8 @@ pub struct BatchScheduler {
     pub bounded: bool,
     /// A user's scheduler has each of its schedules checked.
     pub is_own: bool,
+    /// For one of ours.
+    algorithm: Option<Algorithm>,
     build: Arc<dyn Fn(usize) -> Box<dyn Scheduler> + Send + Sync>,
 }
 
@@ -22,8 +25,14 @@ impl BatchScheduler {
             name: name.to_owned(),
             bounded: false,
             is_own: true,
+            algorithm: None,
             build: Arc::new(move |_| build()),
         }
+    }
+
+    /// An empty schedule that can take any of this scheduler's without allocating, if that is known.
+    pub(crate) fn empty_schedule(&self, ports: usize) -> Schedule {
+        (self.algorithm).map_or_else(|| Schedule::with_room(ports), |it| it.empty_schedule(ports))
     }
 
     pub(crate) fn build(&self, ports: usize) -> Box<dyn Scheduler> {
@@ -37,6 +46,7 @@ impl From<&Algorithm> for BatchScheduler {
             name: algorithm.name.to_owned(),
             bounded: algorithm.bounded,
             is_own: false,
+            algorithm: Some(*algorithm),
             build: Arc::new(algorithm.build),
         }
     }

@@ -9,7 +9,7 @@ use crate::stats::DropCounters;
 
 /// Stands for a packet's bytes. The model gives it back exactly once for each copy of the packet:
 /// when that leaves, or through [`PacketMemory::free`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Handle(pub u64);
 
 /// The owner of the bytes that handles stand for.
@@ -21,14 +21,29 @@ pub trait PacketMemory {
     fn free(&mut self, handle: Handle);
 }
 
-/// A packet as it comes to its input.
+/// A train of packets that come to an input at one time and go the same way, such as the segments
+/// of a GSO packet. Their ids go up in steps of the port count.
 #[derive(Clone, Copy, Debug)]
-pub struct Received<'a> {
-    pub handle: Handle,
-    pub id: u64,
+pub struct Train<'a> {
+    /// Each one's handle and length. There are at most [`crate::BURST`].
+    pub packets: &'a [(Handle, u32)],
+    pub first_id: u64,
     pub received_ns: u64,
-    pub bytes: u32,
     pub verdict: Verdict<'a>,
+}
+
+impl Train<'_> {
+    /// Takes up to so many packets off its front.
+    #[inline(always)]
+    pub(crate) fn split_off_first(&mut self, most: usize, ports: usize) -> Self {
+        let (packets, rest) = self.packets.split_at(most.min(self.packets.len()));
+        let first = Self { packets, ..*self };
+        (self.packets, self.first_id) = (
+            rest,
+            self.first_id.wrapping_add((packets.len() * ports) as u64),
+        );
+        first
+    }
 }
 
 /// A packet that has its slots on the input line.
@@ -43,6 +58,15 @@ pub(crate) struct Descriptor {
 }
 
 impl Descriptor {
+    pub const NONE: Self = Self {
+        handle: Handle(0),
+        id: 0,
+        received_ns: 0,
+        arrival: Slot(0),
+        bytes: 0,
+        cells: 0,
+    };
+
     /// Its row in the packet log, up to its arrival.
     #[inline]
     pub fn record(&self, input: PortId, output: PortId) -> Record {

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use optiq_control::{Model, PortId, Slot, Timing};
 
 use crate::classifier::{Routes, Verdict};
-use crate::descriptor::{Descriptor, PacketMemory, Received, discard};
+use crate::descriptor::{Descriptor, PacketMemory, Train, discard};
 use crate::drops::DropReason;
 use crate::handover::{Arrival, Closing, LinkToControl};
-use crate::line::{Copies, Line};
+use crate::line::{Entry, Line};
 use crate::observer::Observer;
 use crate::sizing::{BURST, Sizing};
 use crate::stats::IngressCounters;
-use crate::voq::{Admission, Row, Store};
+use crate::voq::{Row, Store};
 
 /// The frame that is being gathered.
 struct Open {
@@ -54,7 +54,7 @@ impl Input {
             port,
             ports: model.ports,
             timing: model.timing,
-            line: Line::new(port, model.ports, model.timing, sizing.line_queue),
+            line: Line::new(port, model.ports, sizing.line_queue),
             line_capacity: sizing.line_capacity(),
             open: None,
             stamp: (0, Slot(0)),
@@ -117,62 +117,60 @@ impl Input {
 
     /// Puts packets on the line. None may be received before [`Self::earliest_receipt_ns`].
     #[inline(always)]
-    pub fn receive<'a>(
-        &mut self,
-        packets: impl ExactSizeIterator<Item = Received<'a>>,
-        context: &mut (impl Observer + PacketMemory),
-    ) {
+    pub fn receive(&mut self, mut train: Train, context: &mut (impl Observer + PacketMemory)) {
+        let (port, ports, verdict) = (self.port, self.ports, train.verdict);
         // Counted first, so that no packet is seen to be dropped before it is seen to come.
-        self.counters.received.add(packets.len() as u64);
-        let mut bytes = 0;
-        for received in packets {
-            if received.received_ns != self.stamp.0 {
-                let earliest = self.timing.slot_at_or_after(received.received_ns);
-                self.stamp = (received.received_ns, earliest);
-            }
-            bytes += u64::from(received.bytes);
-            let cells = self.timing.cells(received.bytes);
-            let arrival = self.line.take_slots(self.stamp.1, cells);
-            let packet = Descriptor {
-                handle: received.handle,
-                id: received.id,
-                received_ns: received.received_ns,
-                arrival: arrival.unwrap_or_default(),
-                bytes: received.bytes,
-                cells: cells.0 as u32,
-            };
-            match (received.verdict, arrival) {
-                (Verdict::Forward(output), Some(_)) => self.line.push(packet, Copies::One(output)),
-                (verdict, _) => self.copy_or_drop(packet, verdict, arrival.is_some(), context),
-            }
+        (self.counters).count_received(train.packets, verdict.copies(ports));
+        if train.received_ns != self.stamp.0 {
+            self.stamp = (
+                train.received_ns,
+                self.timing.slot_at_or_after(train.received_ns),
+            );
         }
-        self.counters.bytes.add(bytes);
+        while !train.packets.is_empty()
+            && let room @ 1.. = self.line.room(self.stamp.1, &self.timing)
+        {
+            let first = train.split_off_first(room, ports);
+            let entries = self.line.take_slots(&first, self.stamp.1, &self.timing);
+            if let Verdict::Drop(reason) = verdict {
+                for Entry { packet, .. } in entries {
+                    discard(
+                        (packet.record(port, port), packet.handle),
+                        reason,
+                        &self.counters.dropped,
+                        context,
+                    );
+                }
+            }
+            self.line.keep(first.packets.len(), verdict);
+        }
+        if !train.packets.is_empty() {
+            self.refuse(train, context);
+        }
     }
 
+    /// Drops packets that find the line's queue full.
     #[cold]
-    fn copy_or_drop(
-        &mut self,
-        packet: Descriptor,
-        verdict: Verdict,
-        has_slots: bool,
-        context: &mut (impl Observer + PacketMemory),
-    ) {
-        let outputs = verdict.outputs(self.port, self.ports);
-        let extra_copies = outputs.clone().count() as u64 - 1;
-        self.counters.received.add(extra_copies);
-        self.counters.flood_copies.add(extra_copies);
-        let reason = match verdict {
+    fn refuse(&self, train: Train, context: &mut (impl Observer + PacketMemory)) {
+        let reason = match train.verdict {
             Verdict::Drop(reason) => reason,
-            Verdict::Flood if has_slots => return self.line.push(packet, self.line.flood()),
-            Verdict::Multicast(outputs) if has_slots => {
-                let copies = self.line.list(outputs);
-                return self.line.push(packet, copies);
-            }
             _ => DropReason::LineFull,
         };
-        for output in outputs {
-            let copy = (packet.record(self.port, output), packet.handle);
-            discard(copy, reason, &self.counters.dropped, context);
+        for (&(handle, bytes), index) in train.packets.iter().zip(0..) {
+            let packet = Descriptor {
+                id: train.first_id + index * self.ports as u64,
+                received_ns: train.received_ns,
+                bytes,
+                ..Descriptor::NONE
+            };
+            for output in train.verdict.outputs(self.port, self.ports) {
+                discard(
+                    (packet.record(self.port, output), handle),
+                    reason,
+                    &self.counters.dropped,
+                    context,
+                );
+            }
         }
     }
 
@@ -244,25 +242,27 @@ impl Input {
     /// Says whether any moved.
     #[inline(never)]
     pub(crate) fn gather(&mut self, context: &mut (impl Observer + PacketMemory)) -> bool {
-        let mut has_moved = false;
         match &mut self.open {
             Some(Open {
                 end,
                 row: Some(row),
                 ..
-            }) => self.line.pass_on(*end, |packet, output| {
-                let is_taken = row.admit(packet, output, context) != Admission::NoRoomYet;
-                has_moved |= is_taken;
-                is_taken
+            }) => {
+                row.prefetch(self.line.arriving(*end));
+                self.line.pass_on(
+                    *end,
+                    #[inline(always)]
+                    |entries, output| row.admit(entries, output, context).0,
+                )
+            }
+            Some(Open { end, row: None, .. }) => self.line.pass_on(*end, |entries, output| {
+                let push = |&&Entry { packet, .. }: &&Entry| {
+                    self.link.arrivals.push(Arrival { packet, output }).is_ok()
+                };
+                entries.iter().take_while(push).count()
             }),
-            Some(Open { end, row: None, .. }) => self.line.pass_on(*end, |&packet, output| {
-                let is_taken = self.link.arrivals.push(Arrival { packet, output }).is_ok();
-                has_moved |= is_taken;
-                is_taken
-            }),
-            None => {}
+            None => false,
         }
-        has_moved
     }
 
     #[inline(never)]
@@ -289,10 +289,14 @@ impl Input {
         let mut drop_copy = |packet: &Descriptor, output| {
             let copy = (packet.record(self.port, output), packet.handle);
             discard(copy, DropReason::Shutdown, &self.counters.dropped, context);
-            true
         };
-        arrivals.for_each(|Arrival { packet, output }| _ = drop_copy(&packet, output));
-        self.line.pass_on(Slot(u64::MAX), drop_copy);
+        arrivals.for_each(|Arrival { packet, output }| drop_copy(&packet, output));
+        self.line.pass_on(Slot(u64::MAX), |entries, output| {
+            entries
+                .iter()
+                .for_each(|entry| drop_copy(&entry.packet, output));
+            entries.len()
+        });
         self.try_open();
         self.open.take()?.row
     }

@@ -6,8 +6,8 @@ use optiq_config::Config;
 use optiq_control::{Model, PortId};
 
 use crate::{
-    Control, Departure, Handle, Input, Observer, Output, PacketMemory, Parts, Received, Record,
-    Simulation, Sizing, Verdict,
+    Control, Departure, Handle, Input, Observer, Output, PacketMemory, Parts, Record, Simulation,
+    Sizing, Train, Verdict,
 };
 
 const FRAME_NS: u64 = 20_000;
@@ -47,15 +47,13 @@ impl Ingress {
     fn step(&mut self) {
         let frame = self.now_ns..self.now_ns + FRAME_NS;
         for (id, received_ns, bytes) in trace().filter(|packet| frame.contains(&packet.1)) {
-            let (handle, verdict) = (Handle(id), Verdict::Forward(PortId(1)));
-            let packet = Received {
-                handle,
-                id,
+            let train = Train {
+                packets: &[(Handle(id), bytes)],
+                first_id: id,
                 received_ns,
-                bytes,
-                verdict,
+                verdict: Verdict::Forward(PortId(1)),
             };
-            self.inputs[0].receive([packet].into_iter(), &mut Log::default());
+            self.inputs[0].receive(train, &mut Log::default());
         }
         self.now_ns = frame.end;
         for input in &mut self.inputs {
@@ -66,7 +64,7 @@ impl Ingress {
 
 fn drain(output: &mut Output, log: &mut Log) {
     let mut departures = [Departure::default(); 1];
-    if output.take_due(u64::MAX, &mut departures, |_| {}) > 0 {
+    if output.take_due(u64::MAX, &mut departures) > 0 {
         // Here the input could write over the descriptor, were it allowed to.
         thread::yield_now();
         log.packet(&output.record(&departures[0]));

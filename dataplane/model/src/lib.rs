@@ -24,7 +24,7 @@ mod voq;
 
 pub use classifier::{Classifier, Routes, Verdict, mark_congestion};
 pub use control::{Change, Control, Mailbox};
-pub use descriptor::{Handle, PacketMemory, Received};
+pub use descriptor::{Handle, PacketMemory, Train};
 pub use drops::DropReason;
 pub use input::Input;
 pub use observer::{FrameRecord, FrameView, Observer, Record};

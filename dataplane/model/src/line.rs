@@ -3,14 +3,19 @@
 use std::collections::VecDeque;
 
 use optiq_control::{Cells, PortId, Slot, Timing};
+use prefetch_index::prefetch_index;
 
-use crate::descriptor::Descriptor;
-use crate::sizing::resident_queue;
+use crate::classifier::Verdict;
+use crate::descriptor::{Descriptor, Train};
+
+/// How many entries ahead the cache is asked for.
+const LOOK_AHEAD: usize = 8;
 
 /// The outputs for which a packet has yet to leave a copy.
 #[derive(Clone, Copy)]
 pub(crate) enum Copies {
-    One(PortId),
+    /// The entries that follow have the same output, so many in all with this one.
+    One(PortId, u8),
     /// This output and all above it, but for the line's own port.
     FloodFrom(PortId),
     /// So many from the front of the line's list.
@@ -24,46 +29,57 @@ pub(crate) struct Entry {
     pub copies: Copies,
 }
 
+const VACANT: Entry = Entry {
+    packet: Descriptor::NONE,
+    copies: Copies::Listed(0),
+};
+
 pub(crate) struct Line {
-    port: PortId,
-    ports: usize,
-    timing: Timing,
+    /// Those from `head` to `tail` wait, by arrival.
+    entries: Vec<Entry>,
+    head: usize,
+    tail: usize,
     /// The end of the last packet's last slot.
     free: Slot,
-    /// By arrival.
-    queue: VecDeque<Entry>,
-    listed: VecDeque<PortId>,
     /// The most packets that may wait for frames yet to come.
     limit: usize,
+    /// Whether `entries` has all the room that it will get.
+    is_reserved: bool,
+    port: PortId,
+    ports: usize,
+    listed: VecDeque<PortId>,
 }
 
 impl Line {
-    pub fn new(port: PortId, ports: usize, timing: Timing, limit: usize) -> Self {
+    pub fn new(port: PortId, ports: usize, limit: usize) -> Self {
         Self {
+            entries: Vec::new(),
+            head: 0,
+            tail: 0,
+            free: Slot(0),
+            limit,
+            is_reserved: false,
             port,
             ports,
-            timing,
-            free: Slot(0),
-            queue: VecDeque::new(),
             listed: VecDeque::new(),
-            limit,
         }
     }
 
-    /// Gives a line that is still empty room for so many packets.
+    /// Takes room for so many packets now. No more may ever wait.
     pub fn reserve(&mut self, packets: usize) {
-        self.queue = resident_queue(packets);
+        self.entries.resize(packets, VACANT);
+        self.is_reserved = true;
     }
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.queue.len()
+        self.tail - self.head
     }
 
     /// The arrival of the first packet that waits.
     #[inline]
     pub fn next_arrival(&self) -> Option<Slot> {
-        self.queue.front().map(|entry| entry.packet.arrival)
+        (self.head < self.tail).then(|| self.entries[self.head].packet.arrival)
     }
 
     /// The earliest arrival that a packet could have which cannot start before `earliest`.
@@ -72,74 +88,142 @@ impl Line {
         self.free.max(earliest) + Cells(1)
     }
 
-    /// The arrival of a packet that could start at `earliest`, unless the line's queue is full.
+    /// How many more packets may come that could start at `earliest`, whatever their lengths.
     #[inline(always)]
-    pub fn take_slots(&mut self, earliest: Slot, cells: Cells) -> Option<Slot> {
-        if self.queue.len() >= self.limit && self.is_full(earliest) {
-            return None;
+    pub fn room(&self, earliest: Slot, timing: &Timing) -> usize {
+        if self.len() < self.limit {
+            return self.limit - self.len();
         }
-        self.free = self.free.max(earliest) + cells;
-        Some(self.free)
+        // Only packets of frames yet to come count, so that the answer does not depend on any stall.
+        let frame_end = timing.frame_start(timing.frame_from(earliest) + 1);
+        self.limit - (self.len() - self.arriving(frame_end).len())
     }
 
-    /// Only packets of frames yet to come count, so that the answer does not depend on any stall.
-    #[inline(never)]
-    fn is_full(&self, now: Slot) -> bool {
-        let frame_end = self.timing.frame_start(self.timing.frame_from(now) + 1);
-        self.queue[self.queue.len() - self.limit].packet.arrival > frame_end
-    }
-
+    /// Gives packets their slots from `earliest` on, and returns their entries for the caller to
+    /// keep or not. There must be [`Self::room`] for them.
     #[inline(always)]
-    pub fn push(&mut self, packet: Descriptor, copies: Copies) {
-        self.queue.push_back(Entry { packet, copies });
+    pub fn take_slots(&mut self, train: &Train, earliest: Slot, timing: &Timing) -> &mut [Entry] {
+        let count = train.packets.len();
+        if self.tail + count > self.entries.len() {
+            self.make_room(count);
+        }
+        prefetch_index(&self.entries, self.tail + LOOK_AHEAD);
+        let entries = &mut self.entries[self.tail..][..count];
+        let (mut arrival, mut id) = (self.free.max(earliest), train.first_id);
+        for (entry, &(handle, bytes)) in entries.iter_mut().zip(train.packets) {
+            let cells = timing.cells(bytes);
+            arrival = arrival + cells;
+            entry.packet = Descriptor {
+                handle,
+                id,
+                received_ns: train.received_ns,
+                arrival,
+                bytes,
+                cells: cells.0 as u32,
+            };
+            id = id.wrapping_add(self.ports as u64);
+        }
+        self.free = arrival;
+        entries
     }
 
-    pub fn flood(&self) -> Copies {
-        Copies::FloodFrom(PortId((self.port.0 == 0).into()))
-    }
-
-    /// For the packet that is pushed next.
-    pub fn list(&mut self, outputs: &[PortId]) -> Copies {
-        self.listed.extend(outputs);
-        Copies::Listed(outputs.len() as u16)
-    }
-
-    /// Offers `take` each copy of each packet that arrives by `until`, until it refuses one.
+    /// Keeps the entries that [`Self::take_slots`] has just returned, with where they go.
     #[inline(always)]
-    pub fn pass_on(&mut self, until: Slot, mut take: impl FnMut(&Descriptor, PortId) -> bool) {
-        let mut passed = 0;
-        'packets: for Entry { packet, copies } in &mut self.queue {
-            if packet.arrival > until {
+    pub fn keep(&mut self, count: usize, verdict: Verdict) {
+        let entries = &mut self.entries[self.tail..][..count];
+        match verdict {
+            Verdict::Forward(output) => {
+                for (index, entry) in entries.iter_mut().enumerate() {
+                    entry.copies = Copies::One(output, (count - index) as u8);
+                }
+            }
+            Verdict::Flood => {
+                let first = PortId((self.port.0 == 0).into());
+                entries
+                    .iter_mut()
+                    .for_each(|entry| entry.copies = Copies::FloodFrom(first));
+            }
+            Verdict::Multicast(outputs) => entries.iter_mut().for_each(|entry| {
+                self.listed.extend(outputs);
+                entry.copies = Copies::Listed(outputs.len() as u16);
+            }),
+            Verdict::Drop(_) => return,
+        }
+        self.tail += count;
+    }
+
+    #[cold]
+    fn make_room(&mut self, count: usize) {
+        self.entries.copy_within(self.head..self.tail, 0);
+        (self.head, self.tail) = (0, self.len());
+        // With half as much again to spare, entries are seldom moved.
+        let wanted = (self.tail + count) * 3 / 2 + LOOK_AHEAD;
+        if !self.is_reserved && self.entries.len() < wanted {
+            self.entries.resize(wanted, VACANT);
+        }
+    }
+
+    /// Those that arrive by `until`.
+    #[inline]
+    pub fn arriving(&self, until: Slot) -> &[Entry] {
+        let waiting = &self.entries[self.head..self.tail];
+        match waiting.last() {
+            Some(last) if last.packet.arrival <= until => waiting,
+            _ => &waiting[..waiting.partition_point(|entry| entry.packet.arrival <= until)],
+        }
+    }
+
+    /// Offers `take` the copies of the packets that arrive by `until`, in runs for one output. It
+    /// says how many of a run it took, and is offered no more once it leaves one. Returns whether it
+    /// took any.
+    #[inline(always)]
+    pub fn pass_on(
+        &mut self,
+        until: Slot,
+        mut take: impl FnMut(&[Entry], PortId) -> usize,
+    ) -> bool {
+        let (end, mut has_taken) = (self.head + self.arriving(until).len(), false);
+        while let entries @ [first, ..] = &self.entries[self.head..end] {
+            let copies = first.copies;
+            let (output, count) = match copies {
+                Copies::One(output, run) => (output, entries.len().min(run.into())),
+                Copies::FloodFrom(output) => (output, 1),
+                Copies::Listed(_) => (self.listed[0], 1),
+            };
+            let taken = take(&entries[..count], output);
+            has_taken |= taken > 0;
+            match copies {
+                Copies::One(..) => self.head += taken,
+                _ if taken > 0 => self.pass_copy(),
+                _ => {}
+            }
+            if taken < count {
                 break;
             }
-            loop {
-                let output = match *copies {
-                    Copies::One(output) | Copies::FloodFrom(output) => output,
-                    Copies::Listed(_) => self.listed[0],
-                };
-                if !take(packet, output) {
-                    break 'packets;
-                }
-                *copies = match *copies {
-                    Copies::One(_) => break,
-                    Copies::FloodFrom(PortId(done)) => {
-                        let next = done + 1 + u16::from(done + 1 == self.port.0);
-                        if usize::from(next) == self.ports {
-                            break;
-                        }
-                        Copies::FloodFrom(PortId(next))
-                    }
-                    Copies::Listed(count) => {
-                        self.listed.pop_front();
-                        if count == 1 {
-                            break;
-                        }
-                        Copies::Listed(count - 1)
-                    }
-                };
-            }
-            passed += 1;
         }
-        self.queue.drain(..passed);
+        if self.head == self.tail {
+            (self.head, self.tail) = (0, 0);
+        }
+        has_taken
+    }
+
+    /// Notes that the first packet has left one of its copies.
+    fn pass_copy(&mut self) {
+        let copies = &mut self.entries[self.head].copies;
+        let left = match *copies {
+            Copies::One(..) => None,
+            Copies::FloodFrom(PortId(done)) => {
+                let next = done + 1 + u16::from(done + 1 == self.port.0);
+                (usize::from(next) < self.ports).then_some(Copies::FloodFrom(PortId(next)))
+            }
+            Copies::Listed(count) => {
+                self.listed.pop_front();
+                (count > 1).then_some(Copies::Listed(count - 1))
+            }
+        };
+        match left {
+            Some(left) => *copies = left,
+            None => self.head += 1,
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use optiq_control::{Cells, Path, PortId, Slot, Timing};
+use optiq_control::{Cells, Pace, Path, PortId, Slot, Timing};
 
 use crate::descriptor::{Descriptor, Handle, PacketMemory, discard};
 use crate::drops::DropReason;
@@ -10,11 +10,15 @@ use crate::observer::{Observer, Record};
 use crate::sizing::BURST;
 use crate::stats::{EgressCounters, TimingCounters};
 use crate::sync::Consumer;
-use crate::voq::{Place, Progress, Run, Store};
+use crate::voq::{Place, Progress, Run, Store, Stretch};
+
+/// With many inputs a run is a packet or two, so the cache is asked for those of the next few.
+const RUNS_AHEAD: usize = 16;
 
 /// A packet that is due. It is valid until [`Output::release`].
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Departure {
+    pub handle: Handle,
     arrival: Slot,
     /// The end of its last slot on the output line.
     left: Slot,
@@ -30,6 +34,9 @@ pub struct Output {
     /// What is left of the last run that was begun, and how many have been.
     run: Run,
     runs_begun: u64,
+    /// The runs after that one, and then the rest.
+    upcoming: [Run; RUNS_AHEAD],
+    runs_popped: u64,
     runs: Consumer<Run>,
     /// The end of the last packet's last slot.
     free: Slot,
@@ -55,6 +62,8 @@ impl Output {
             due_ns: None,
             run: Run::default(),
             runs_begun: 0,
+            upcoming: Default::default(),
+            runs_popped: 0,
             runs,
             free: Slot(0),
             port,
@@ -88,49 +97,58 @@ impl Output {
     }
 
     /// Fills `departures` with packets whose departure is not after `now_ns`, in order, and says
-    /// how many there are. `take` gets their handles.
-    #[inline(always)]
-    pub fn take_due(
-        &mut self,
-        now_ns: u64,
-        departures: &mut [Departure],
-        mut take: impl FnMut(Handle),
-    ) -> usize {
-        let timing = &self.timing;
-        let now = timing.slot_at_or_before(now_ns.saturating_sub(timing.propagation_ns));
-        let (mut run, mut free, mut count) = (self.run, self.free, 0);
-        self.due_ns = 'runs: loop {
-            if run.packets == 0 {
-                let Ok(next) = self.runs.pop() else {
-                    break None;
-                };
-                (run, self.runs_begun) = (next, self.runs_begun + 1);
-            }
+    /// how many there are.
+    pub fn take_due(&mut self, now_ns: u64, departures: &mut [Departure]) -> usize {
+        let now =
+            (self.timing).slot_at_or_before(now_ns.saturating_sub(self.timing.propagation_ns));
+        let (mut free, mut count) = (self.free, 0);
+        self.due_ns = None;
+        while self.due_ns.is_none() && (self.run.packets > 0 || self.begin_run()) {
+            let (timing, run) = (&self.timing, &mut self.run);
             let store = &*self.stores[run.input.index()];
-            while run.packets > 0 {
-                let packet = store.read(run.first);
-                let cells = Cells(packet.cells.into());
-                let pace = run.pace.after(cells);
-                let left = pace.release(timing).max(free) + cells;
-                let Some(departure) = departures.get_mut(count).filter(|_| left <= now) else {
-                    break 'runs Some(timing.nanos(left) + timing.propagation_ns);
-                };
-                *departure = Departure {
-                    arrival: packet.arrival,
-                    left,
-                    place: run.first,
-                    bytes: packet.bytes,
-                    input: run.input,
-                    path: run.path,
-                };
-                take(packet.handle);
-                (free, count) = (left, count + 1);
-                (run.first, run.packets, run.pace) =
-                    (store.after(run.first, 1), run.packets - 1, pace);
+            let stretch = store.stretch(run.first);
+            let len = stretch.len().min(run.packets as usize);
+            if let beyond @ 1.. = run.packets - len as u32 {
+                store.prefetch(store.after(run.first, len as u32), beyond);
             }
-        };
-        (self.run, self.free) = (run, free);
+            let room = &mut departures[count..];
+            let (packets, pace) = (stretch.first(len.min(room.len())), run.pace);
+            let taken = match pace {
+                // The same call, but with the release out of its loop.
+                Pace::AllAt(_) => depart(packets, run, pace, &mut free, now, timing, room),
+                Pace::CellByCell { .. } => depart(packets, run, pace, &mut free, now, timing, room),
+            };
+            if taken < len {
+                let cells = Cells(stretch.read(taken).cells.into());
+                let left = run.pace.after(cells).release(timing).max(free) + cells;
+                self.due_ns = Some(timing.nanos(left) + timing.propagation_ns);
+            }
+            (run.first, run.packets) = (
+                store.after(run.first, taken as u32),
+                run.packets - taken as u32,
+            );
+            count += taken;
+        }
+        self.free = free;
         count
+    }
+
+    /// Says whether there was one.
+    #[inline(always)]
+    fn begin_run(&mut self) -> bool {
+        while self.runs_popped < self.runs_begun + RUNS_AHEAD as u64
+            && let Ok(run) = self.runs.pop()
+        {
+            self.stores[run.input.index()].prefetch(run.first, run.packets);
+            self.upcoming[self.runs_popped as usize % RUNS_AHEAD] = run;
+            self.runs_popped += 1;
+        }
+        let has_one = self.runs_begun < self.runs_popped;
+        if has_one {
+            self.run = self.upcoming[self.runs_begun as usize % RUNS_AHEAD];
+            self.runs_begun += 1;
+        }
+        has_one
     }
 
     /// Lets the inputs use the descriptors of all departures so far again.
@@ -222,11 +240,51 @@ impl Output {
     /// Drops the packets of all its runs, once the switch has stopped.
     pub(crate) fn abandon(&mut self, context: &mut (impl Observer + PacketMemory)) {
         let mut departures = [Departure::default(); BURST];
-        while let count @ 1.. = self.take_due(u64::MAX, &mut departures, |_| {}) {
+        while let count @ 1.. = self.take_due(u64::MAX, &mut departures) {
             for &Departure { input, place, .. } in &departures[..count] {
                 let packet = self.stores[input.index()].read(place);
                 self.abandon_packet(&packet, input, DropReason::Shutdown, context);
             }
         }
     }
+}
+
+/// Gives a run's next packets their slots after `free`, for as long as they have left by `now`.
+/// Says how many have.
+#[inline(always)]
+fn depart(
+    packets: Stretch,
+    run: &mut Run,
+    mut pace: Pace,
+    free: &mut Slot,
+    now: Slot,
+    timing: &Timing,
+    departures: &mut [Departure],
+) -> usize {
+    let (
+        Run {
+            input, first, path, ..
+        },
+        mut left,
+        mut count,
+    ) = (*run, *free, 0);
+    for (packet, departure) in packets.for_timing().zip(departures) {
+        let cells = Cells(packet.cells.into());
+        let end = pace.after(cells).release(timing).max(left) + cells;
+        if end > now {
+            break;
+        }
+        *departure = Departure {
+            handle: packet.handle,
+            arrival: packet.arrival,
+            left: end,
+            place: first.plus(count),
+            bytes: packet.bytes,
+            input,
+            path,
+        };
+        (left, pace, count) = (end, pace.after(cells), count + 1);
+    }
+    (*free, run.pace) = (left, pace);
+    count
 }

@@ -7,7 +7,7 @@ use optiq_config::Config;
 use optiq_control::{Model, PortId, SchedulerFault};
 
 use crate::classifier::{Classifier, Verdict, mark_congestion};
-use crate::descriptor::{Handle, PacketMemory, Received};
+use crate::descriptor::{Handle, PacketMemory, Train};
 use crate::observer::{FrameView, Observer, Record};
 use crate::output::Departure;
 use crate::parts::{Parts, abandon};
@@ -15,7 +15,7 @@ use crate::sizing::{BURST, Sizing};
 use crate::stats::{Snapshot, TimingCounters};
 
 /// An input gathers its packets once it has this many, since a row stays in the cache for a batch.
-const GATHERED_AT_ONCE: usize = 256;
+const GATHERED_AT_ONCE: usize = 4096;
 
 /// The bytes of a packet from a capture.
 struct Content {
@@ -86,6 +86,7 @@ pub struct Simulation<O> {
     classifier: Classifier,
     meters: Arc<TimingCounters>,
     context: Context<O>,
+    departures: [Departure; BURST],
     now_ns: u64,
     frame_end_ns: u64,
 }
@@ -115,6 +116,7 @@ impl<O: Observer> Simulation<O> {
                 contents: HashMap::default(),
                 last_departure_ns: 0,
             },
+            departures: [Departure::default(); _],
             now_ns: 0,
             frame_end_ns: 0,
         }
@@ -142,14 +144,13 @@ impl<O: Observer> Simulation<O> {
     ) {
         self.advance_to(received_ns);
         let input = &mut self.parts.inputs[input.index()];
-        let packet = Received {
-            handle: Handle(id),
-            id,
+        let train = Train {
+            packets: &[(Handle(id), bytes)],
+            first_id: id,
             received_ns,
-            bytes,
             verdict,
         };
-        input.receive([packet].into_iter(), &mut self.context);
+        input.receive(train, &mut self.context);
         if input.on_line() >= GATHERED_AT_ONCE {
             input.gather(&mut self.context);
         }
@@ -169,7 +170,7 @@ impl<O: Observer> Simulation<O> {
         let content = Content {
             bytes: content.into(),
             is_flooded: verdict == Verdict::Flood,
-            copies_left: verdict.outputs(input, self.parts.inputs.len()).count(),
+            copies_left: verdict.copies(self.parts.inputs.len()),
         };
         self.context.contents.insert(id, content);
         self.offer(id, received_ns, input, verdict, bytes);
@@ -205,10 +206,9 @@ impl<O: Observer> Simulation<O> {
         // Nothing changes a departure once it is granted, so outputs may run ahead.
         for output in &mut self.parts.outputs {
             while output.may_have_due(u64::MAX) {
-                let mut departures = [Departure::default(); BURST];
-                let count = output.take_due(u64::MAX, &mut departures, |_| {});
+                let count = output.take_due(u64::MAX, &mut self.departures);
                 output.count_sent(
-                    &departures[..count],
+                    &self.departures[..count],
                     |due_ns| due_ns,
                     &self.meters,
                     &mut self.context,

@@ -29,7 +29,7 @@ const LIVE_INPUT_BUFFERS: u64 = 96 << 10;
 const LIVE_TOTAL_BUFFERS: u64 = 512 << 10;
 const OFFLINE_TOTAL_BUFFERS: u64 = 1 << 24;
 /// Long chunks make long runs quick, but every VOQ has one. So a row shares out this many places.
-const CHUNK_PLACES_A_ROW: usize = 512;
+const CHUNK_PLACES_A_ROW: usize = 1024;
 const CHUNK_LENS: (usize, usize) = (2, 64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,7 +135,9 @@ impl Sizing {
 
     /// An empty queue that holds at most so many values.
     pub(crate) fn queue<T>(&self, capacity: usize) -> VecDeque<T> {
-        resident_queue(if self.is_resident { capacity } else { 0 })
+        let mut values = Vec::with_capacity(if self.is_resident { capacity } else { 0 });
+        (values.spare_capacity_mut()).fill_with(std::mem::MaybeUninit::zeroed);
+        std::hint::black_box(values).into()
     }
 
     pub(crate) fn places(&self) -> usize {
@@ -150,11 +152,4 @@ impl Sizing {
     pub fn packets_held(&self) -> usize {
         self.buffers + self.line_capacity() + 2 * BURST
     }
-}
-
-/// An empty queue with room for so many values, whose pages have been touched.
-pub(crate) fn resident_queue<T>(capacity: usize) -> VecDeque<T> {
-    let mut values = Vec::with_capacity(capacity);
-    (values.spare_capacity_mut()).fill_with(std::mem::MaybeUninit::zeroed);
-    std::hint::black_box(values).into()
 }

@@ -70,10 +70,11 @@ pub(crate) fn take_due(
     packets: &mut Vec<Packet>,
     departures: &mut [Departure],
 ) {
-    output.take_due(now_ns, departures, |handle| {
+    let count = output.take_due(now_ns, departures);
+    packets.extend(departures[..count].iter().map(|departure| {
         // SAFETY: the model gives the handle back.
-        let packet = unsafe { Packet::from_handle(handle) };
+        let packet = unsafe { Packet::from_handle(departure.handle) };
         packet.prefetch();
-        packets.push(packet);
-    });
+        packet
+    }));
 }

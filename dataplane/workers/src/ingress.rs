@@ -2,7 +2,7 @@
 
 use std::os::fd::RawFd;
 
-use optiq_model::{Classifier, Input, Observer, Received, TimingCounters, Verdict};
+use optiq_model::{BURST, Classifier, Handle, Input, Observer, TimingCounters, Train, Verdict};
 use optiq_ports::{Burst, Left, Packet, Receive};
 
 use crate::activity::Activity;
@@ -16,6 +16,10 @@ pub(crate) struct Ingress {
     burst: Burst,
     /// The receive time of each packet of the burst, unless all have the time of reading.
     times_ns: Vec<u64>,
+    /// Its verdict, unless all go one way.
+    verdicts: Vec<Verdict<'static>>,
+    /// Its handle and length.
+    handles: Vec<(Handle, u32)>,
     /// Ids go up in steps of the port count, so that no two inputs share one.
     next_id: u64,
     ports: usize,
@@ -39,7 +43,9 @@ impl Ingress {
             port,
             classifier,
             burst: Burst::default(),
-            times_ns: Vec::with_capacity(optiq_model::BURST),
+            times_ns: Vec::with_capacity(BURST),
+            verdicts: Vec::with_capacity(BURST),
+            handles: Vec::with_capacity(BURST),
             ports,
             emptied_ns: 0,
             stamp_lead_ns,
@@ -119,34 +125,51 @@ impl Ingress {
         if let Some(routes) = self.input.take_routes() {
             self.classifier.set_routes(routes);
         }
-        let (port, ports, first_id) = (self.input.port(), self.ports, self.next_id);
-        self.next_id += (ports * self.burst.packets.len()) as u64;
-        let (times_ns, classifier) = (&self.times_ns[..], &self.classifier);
-        let received = |(index, packet): (usize, Packet), verdict| Received {
-            id: first_id + (ports * index) as u64,
-            received_ns: times_ns.get(index).copied().unwrap_or(now_ns),
-            bytes: packet.wire_len(),
-            handle: packet.into_handle(),
-            verdict,
+        let (port, ports, packets) = (self.input.port(), self.ports, &mut self.burst.packets);
+        let forward = self.classifier.forward_to(port).map(Verdict::Forward);
+        if forward.is_none() {
+            self.verdicts.extend(packets.iter_mut().map(|packet| {
+                let verdict = self.classifier.classify(port, packet.head(), now_ns);
+                // The model gives the handle back once for each copy.
+                (1..verdict.copies(ports)).for_each(|_| _ = packet.share().into_handle());
+                verdict
+            }));
+        }
+        let give_up = |packet: Packet| {
+            let bytes = packet.wire_len();
+            (packet.into_handle(), bytes)
         };
-        let packets = self.burst.packets.drain(..).enumerate();
-        if let Some(output) = classifier.forward_to(port) {
+        self.handles.extend(packets.drain(..).map(give_up));
+
+        let way = |index| {
+            let received_ns = self.times_ns.get(index).copied().unwrap_or(now_ns);
+            (received_ns, forward.unwrap_or_else(|| self.verdicts[index]))
+        };
+        let is_one_train = forward.is_some() && self.times_ns.is_empty();
+        let (mut start, count) = (0, self.handles.len());
+        while start < count {
+            let (received_ns, verdict) = way(start);
+            let other = (if is_one_train { count } else { start + 1 }..count)
+                .find(|&it| way(it) != (received_ns, verdict));
+            let packets = &self.handles[start..other.unwrap_or(count)];
+            let first_id = self.next_id;
             (self.input).receive(
-                packets.map(|it| received(it, Verdict::Forward(output))),
+                Train {
+                    packets,
+                    first_id,
+                    received_ns,
+                    verdict,
+                },
                 context,
             );
-        } else {
-            let classify = |(index, mut packet): (usize, Packet)| {
-                let verdict = classifier.classify(port, packet.head(), now_ns);
-                if verdict == Verdict::Flood {
-                    // The model gives the handle back once for each other port.
-                    (2..ports).for_each(|_| _ = packet.share().into_handle());
-                }
-                received((index, packet), verdict)
-            };
-            self.input.receive(packets.map(classify), context);
+            (start, self.next_id) = (
+                start + packets.len(),
+                first_id + (ports * packets.len()) as u64,
+            );
         }
         self.times_ns.clear();
+        self.verdicts.clear();
+        self.handles.clear();
     }
 
     pub fn count_port_drops(&mut self) {

@@ -37,12 +37,18 @@ impl<'a> Verdict<'a> {
         }
     }
 
+    /// How many rows of the log it makes.
+    #[inline]
+    pub fn copies(self, ports: usize) -> usize {
+        match self {
+            Self::Forward(_) | Self::Drop(_) => 1,
+            Self::Flood => ports - 1,
+            Self::Multicast(outputs) => outputs.len(),
+        }
+    }
+
     /// The output of each copy. A packet that has none is logged under its input.
-    pub(crate) fn outputs(
-        self,
-        input: PortId,
-        ports: usize,
-    ) -> impl Iterator<Item = PortId> + Clone {
+    pub(crate) fn outputs(self, input: PortId, ports: usize) -> impl Iterator<Item = PortId> {
         let (one, flooded, listed) = match self {
             Self::Forward(output) => (Some(output), 0, &[][..]),
             Self::Flood => (None, ports as u16, &[][..]),

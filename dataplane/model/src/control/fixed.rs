@@ -11,8 +11,8 @@ use optiq_control::{
 use super::outbox::Outbox;
 use crate::descriptor::PacketMemory;
 use crate::handover::LinkToInput;
+use crate::line::{Copies, Entry};
 use crate::observer::{FrameRecord, FrameView, Observer, SHOWN_STEPS};
-use crate::voq::Admission;
 
 pub(super) struct Fixed {
     pub fabric: FixedFabric,
@@ -87,21 +87,19 @@ impl Fixed {
                 let (packet, output) = (&arrival.packet, arrival.output);
                 self.time = packet.arrival;
                 (self.fabric).advance_output(output, self.time, &mut |grant| outbox.post(&grant));
-                let admission = match outbox.is_blocked() {
-                    true => Admission::NoRoomYet,
-                    false => outbox.row(input).admit(packet, output, context),
-                };
-                match admission {
-                    Admission::Queued => self
-                        .fabric
-                        .arrive(Circuit { input, output }, Cells(packet.cells.into())),
-                    Admission::Dropped => {}
-                    Admission::NoRoomYet => {
+                let entry = (!outbox.is_blocked()).then_some(Entry {
+                    packet: *packet,
+                    copies: Copies::One(output, 1),
+                });
+                match outbox.row(input).admit(entry.as_slice(), output, context) {
+                    (0, _) => {
                         return Stepped {
                             has_moved,
                             is_complete: false,
                         };
                     }
+                    (_, Cells(0)) => {}
+                    (_, cells) => self.fabric.arrive(Circuit { input, output }, cells),
                 }
                 has_moved |= link.arrivals.pop().is_ok();
             }

@@ -169,9 +169,10 @@ impl Control {
             return Ok(false);
         };
         let plan = planner.plan(frame, demand)?;
-        plan.grants.iter().for_each(|grant| self.outbox.post(grant));
+        self.outbox.post_all(plan.grants);
         let counters = &self.outbox.counters;
         counters.busy_frames.add(1);
+        counters.limited_frames.add(plan.is_limited.into());
         counters.overloaded_frames.add((!plan.fits).into());
         counters
             .configurations

@@ -12,6 +12,9 @@ use crate::voq::{Progress, Row, Run};
 /// The least room for runs that find their ring full.
 const LEAST_OVERFLOW: usize = 1024;
 
+/// How many grants ahead the cache is asked for.
+const GRANTS_AHEAD: usize = 16;
+
 struct Outlet {
     ring: Producer<Run>,
     /// The number of the last run for this output.
@@ -60,7 +63,16 @@ impl Outbox {
         self.rows.iter_mut().flatten()
     }
 
-    #[inline]
+    pub(super) fn post_all(&mut self, grants: &[Grant]) {
+        for (index, grant) in grants.iter().enumerate() {
+            if let Some(Grant { circuit, .. }) = grants.get(index + GRANTS_AHEAD) {
+                self.row(circuit.input).prefetch_voq(circuit.output);
+            }
+            self.post(grant);
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn post(&mut self, grant: &Grant) {
         let output = grant.circuit.output;
         self.counters.cells[grant.path as usize].add(grant.cells.0);

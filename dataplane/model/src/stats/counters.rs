@@ -30,6 +30,19 @@ pub(crate) struct IngressCounters {
     pub dropped: DropCounters,
 }
 
+impl IngressCounters {
+    /// For packets, with their lengths, that each make so many copies.
+    #[inline(always)]
+    pub fn count_received<T>(&self, packets: &[(T, u32)], copies: usize) {
+        self.received.add((packets.len() * copies) as u64);
+        self.bytes
+            .add(packets.iter().map(|&(_, bytes)| u64::from(bytes)).sum());
+        if copies > 1 {
+            self.flood_copies.add((packets.len() * (copies - 1)) as u64);
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 #[repr(align(128))]
 pub(crate) struct RowCounters {
@@ -60,6 +73,7 @@ pub(crate) struct VoqCounters {
 #[repr(align(128))]
 pub(crate) struct FabricCounters {
     pub busy_frames: Counter,
+    pub limited_frames: Counter,
     pub overloaded_frames: Counter,
     pub configurations: Counter,
     /// By [`optiq_control::Path`].

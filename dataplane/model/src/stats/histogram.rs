@@ -44,7 +44,8 @@ impl<const BITS: u32> Histogram<BITS> {
             histogram: self,
             max: 0,
             sum: 0,
-            run: (0, 0),
+            range: (0, 0),
+            run: 0,
         }
     }
 
@@ -82,8 +83,10 @@ pub(crate) struct Recorder<'a, const BITS: u32> {
     histogram: &'a Histogram<BITS>,
     max: u64,
     sum: u64,
-    /// The last bucket, and the values in a row that fell in it and are not counted there yet.
-    run: (usize, u64),
+    /// The least value of the last bucket, and its width.
+    range: (u64, u64),
+    /// The values in a row that fell in it, and are not counted there yet.
+    run: u64,
 }
 
 impl<const BITS: u32> Recorder<'_, BITS> {
@@ -91,18 +94,18 @@ impl<const BITS: u32> Recorder<'_, BITS> {
     pub fn record(&mut self, value: u64, times: u64) {
         self.max = self.max.max(value);
         self.sum = self.sum.wrapping_add(value.wrapping_mul(times));
-        let bucket = Histogram::<BITS>::bucket(value);
-        if bucket != self.run.0 {
+        if value.wrapping_sub(self.range.0) >= self.range.1 {
             self.end_run();
-            self.run = (bucket, 0);
+            let shift = (value | 1 << BITS).ilog2() - BITS;
+            (self.range, self.run) = ((value >> shift << shift, 1 << shift), 0);
         }
-        self.run.1 += times;
+        self.run += times;
     }
 
     #[inline(always)]
     fn end_run(&self) {
-        if self.run.1 > 0 {
-            self.histogram.buckets[self.run.0].add(self.run.1);
+        if self.run > 0 {
+            self.histogram.buckets[Histogram::<BITS>::bucket(self.range.0)].add(self.run);
         }
     }
 }

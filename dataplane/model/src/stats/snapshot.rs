@@ -59,6 +59,8 @@ pub struct Snapshot {
     pub frames: u64,
     pub busy_frames: u64,
     pub overloaded_frames: u64,
+    /// Those in which the scheduler stopped at a limit on its work.
+    pub limited_frames: u64,
     pub configurations: u64,
     pub circuit_cells: u64,
     pub packet_switch_cells: u64,
@@ -115,6 +117,7 @@ impl Counters {
             elapsed_ns,
             frames: timing.frames_begun(elapsed_ns),
             overloaded_frames: fabric.overloaded_frames.get(),
+            limited_frames: fabric.limited_frames.get(),
             busy_frames: fabric.busy_frames.get(),
             configurations: fabric.configurations.get(),
             circuit_cells: fabric.cells[Path::Circuit as usize].get(),

@@ -37,20 +37,24 @@ impl Buffers {
         sizing.flights * size_of::<InFlight>()
     }
 
-    /// Whether the VOQ may have another for a packet that arrives then.
+    /// How many packets the VOQ is sure to have buffers for, from one that arrives then.
     #[inline(always)]
-    pub fn has_one_for(&mut self, output: PortId, arrival: Slot) -> bool {
-        let is_within_share = |it: &Self| it.held[output.index()] < SHARE_OF_FREE * it.free;
-        is_within_share(self) || {
+    pub fn share(&mut self, output: PortId, arrival: Slot) -> usize {
+        // Each that it takes is one more held and one fewer free.
+        let share = |it: &Self| {
+            let margin = (SHARE_OF_FREE * it.free).saturating_sub(it.held[output.index()]);
+            margin.div_ceil(SHARE_OF_FREE + 1) as usize
+        };
+        if share(self) == 0 {
             self.release(arrival);
-            is_within_share(self)
         }
+        share(self)
     }
 
     #[inline(always)]
-    pub fn take(&mut self, output: PortId) {
-        self.free -= 1;
-        self.held[output.index()] += 1;
+    pub fn take(&mut self, output: PortId, count: u32) {
+        self.free -= count;
+        self.held[output.index()] += count;
     }
 
     /// Notes that packets cross in the frame that starts at `frame_start`.

@@ -47,6 +47,12 @@ impl Chunks {
         self.free.pop().or_else(|| self.take_reclaimed_or_unused())
     }
 
+    /// The chunk that will be taken after so many others, as things stand.
+    #[inline]
+    pub fn upcoming(&self, others: usize) -> Option<Chunk> {
+        self.free.iter().nth_back(others).copied()
+    }
+
     #[inline(never)]
     fn take_reclaimed_or_unused(&mut self) -> Option<Chunk> {
         self.reclaim();

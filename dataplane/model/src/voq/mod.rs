@@ -7,9 +7,9 @@ mod row;
 mod run;
 mod store;
 
-pub(crate) use row::{Admission, Row};
+pub(crate) use row::Row;
 pub(crate) use run::{Progress, Run};
-pub(crate) use store::{Place, Store};
+pub(crate) use store::{Place, Store, Stretch};
 
 use crate::sizing::Sizing;
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use optiq_control::{Cells, Circuit, DemandWriter, Grant, Model, PortId, Timing, VoqLimits};
+use prefetch_index::prefetch_index;
 
 use super::buffers::Buffers;
 use super::chunks::Chunks;
@@ -10,17 +11,15 @@ use super::run::{Progress, Run};
 use super::store::{Chunk, Place, Store};
 use crate::descriptor::{Descriptor, PacketMemory, discard};
 use crate::drops::DropReason;
+use crate::line::{Copies, Entry};
 use crate::observer::Observer;
 use crate::sizing::Sizing;
 use crate::stats::RowCounters;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Admission {
-    Queued,
-    Dropped,
-    /// An output is behind with reading descriptors. The packet must be offered again.
-    NoRoomYet,
-}
+/// How many places ahead of those being taken the cache is asked for.
+const PLACES_AHEAD: u32 = 64;
+/// For how many of a batch's packets it is asked for the ends of their VOQs.
+const PACKETS_AHEAD: usize = 128;
 
 /// The packets that have cells without a grant.
 #[derive(Clone, Copy, Default)]
@@ -34,6 +33,8 @@ pub(super) struct Voq {
     across: u32,
     /// The packets that have crossed since the last [`Row::end_frame`].
     crossed: u32,
+    /// The cells granted since the start.
+    carried: Cells,
 }
 
 pub(crate) struct Row {
@@ -96,52 +97,80 @@ impl Row {
         self.chunks.reclaim();
     }
 
-    /// Packets must come in the order of their arrivals.
+    /// Asks the cache for the places where these packets will go.
+    #[inline]
+    pub fn prefetch(&self, entries: &[Entry]) {
+        let mut rest = &entries[..entries.len().min(PACKETS_AHEAD)];
+        (0..rest.len().min(self.voqs.len())).for_each(|output| prefetch_index(&self.voqs, output));
+        while let Some(&Entry {
+            copies: Copies::One(output, run),
+            ..
+        }) = rest.first()
+        {
+            self.store.prefetch(self.voqs[output.index()].tail, 1);
+            rest = rest.get(run.into()..).unwrap_or_default();
+        }
+    }
+
+    /// Queues or drops packets for one output, which must come in the order of their arrivals.
+    /// Returns how many, and the cells queued. It stops early if an output is behind with reading
+    /// descriptors, and the rest must then be offered again.
     #[inline(always)]
     pub fn admit(
         &mut self,
-        packet: &Descriptor,
+        entries: &[Entry],
         output: PortId,
         context: &mut (impl Observer + PacketMemory),
-    ) -> Admission {
-        let (voq, store) = (&mut self.voqs[output.index()], &*self.store);
-        let (waiting, tail) = (voq.waiting, voq.tail);
-        let with_it = waiting + Cells(packet.cells.into());
-        if with_it > self.limits.drop_above {
-            return self.refuse(packet, output, DropReason::VoqFull, context);
-        }
-        if !self.buffers.has_one_for(output, packet.arrival) {
-            return self.refuse(packet, output, DropReason::NoBuffer, context);
-        }
-        if store.left_in_chunk(tail) == 1 {
-            let Some(next) = self.chunks.take() else {
-                return Admission::NoRoomYet;
+    ) -> (usize, Cells) {
+        let (store, voq) = (&*self.store, &mut self.voqs[output.index()]);
+        let (mut rest, waiting_before) = (entries, voq.waiting);
+        while let [Entry { packet: first, .. }, others @ ..] = rest {
+            let share = self.buffers.share(output, first.arrival);
+            let stretch = store.stretch(voq.tail);
+            let (count, waiting) = stretch.fill(
+                &rest[..share.min(rest.len())],
+                voq.waiting,
+                self.limits.drop_above,
+            );
+            if count == 0 {
+                let is_full = voq.waiting + Cells(first.cells.into()) > self.limits.drop_above;
+                let reason = if is_full {
+                    DropReason::VoqFull
+                } else {
+                    DropReason::NoBuffer
+                };
+                discard(
+                    (first.record(self.input, output), first.handle),
+                    reason,
+                    &self.counters.dropped,
+                    context,
+                );
+                rest = others;
+                continue;
+            }
+            voq.tail = if count < stretch.len() {
+                voq.tail.plus(count)
+            } else if let Some(next) = extend(store, &mut self.chunks, voq.tail) {
+                next
+            } else {
+                break;
             };
-            store.link(store.chunk_of(tail), next);
+            let queued;
+            (queued, rest) = rest.split_at(count);
+            if let Some(threshold) = self
+                .limits
+                .mark_above
+                .filter(|&threshold| waiting > threshold)
+            {
+                self.counters
+                    .ecn_marked
+                    .add(mark(queued, voq.waiting, threshold, context));
+            }
+            (voq.waiting, voq.packets) = (waiting, voq.packets + count as u32);
+            self.buffers.take(output, count as u32);
+            self.in_use[output.index() / 64] |= 1 << (output.index() % 64);
         }
-        self.buffers.take(output);
-        (voq.waiting, voq.packets, voq.tail) = (with_it, voq.packets + 1, store.after(tail, 1));
-        self.in_use[output.index() / 64] |= 1 << (output.index() % 64);
-        store.write(tail, packet);
-        if self.limits.mark_above.is_some_and(|limit| waiting > limit)
-            && context.mark(packet.handle)
-        {
-            self.counters.ecn_marked.add(1);
-        }
-        Admission::Queued
-    }
-
-    #[cold]
-    fn refuse(
-        &self,
-        packet: &Descriptor,
-        output: PortId,
-        reason: DropReason,
-        context: &mut (impl Observer + PacketMemory),
-    ) -> Admission {
-        let copy = (packet.record(self.input, output), packet.handle);
-        discard(copy, reason, &self.counters.dropped, context);
-        Admission::Dropped
+        (entries.len() - rest.len(), voq.waiting - waiting_before)
     }
 
     /// Whether cells wait. Exact from the end of a frame until the next grant.
@@ -155,6 +184,12 @@ impl Row {
             let circuit = Circuit::between(self.input.index(), output);
             demand.push(circuit, self.voqs[output].waiting);
         });
+    }
+
+    /// Asks the cache for what a grant will need.
+    #[inline]
+    pub fn prefetch_voq(&self, output: PortId) {
+        prefetch_index(&self.voqs, output.index());
     }
 
     /// Takes a grant's cells off its VOQ. The packets that it completes, if any, become the
@@ -179,9 +214,7 @@ impl Row {
             voq.head = store.after(voq.head, store.left_in_chunk(voq.head));
         }
         voq.head = store.after(voq.head, left);
-        self.counters.voqs[output.index()]
-            .carried
-            .add(grant.cells.0);
+        voq.carried += grant.cells;
         (packets > 0).then(|| Run {
             input: self.input,
             first,
@@ -202,6 +235,7 @@ impl Row {
                     let crossed = std::mem::take(&mut voq.crossed);
                     self.buffers.cross(PortId(output as u16), crossed, start);
                 }
+                self.counters.voqs[output].carried.set(voq.carried.0);
                 self.counters.voqs[output].waiting.set(voq.waiting.0);
                 *word &= !(u64::from(voq.packets == 0) << bit);
             });
@@ -209,7 +243,8 @@ impl Row {
     }
 
     /// Gives `take` the packets that have not crossed, once the switch has stopped.
-    pub fn abandon(self, mut take: impl FnMut(&Descriptor, PortId)) {
+    pub fn abandon(mut self, mut take: impl FnMut(&Descriptor, PortId)) {
+        self.end_frame(0);
         for (voq, output) in self.voqs.iter().zip(0..) {
             let mut place = voq.head;
             for _ in 0..voq.packets {
@@ -218,6 +253,36 @@ impl Row {
             }
         }
     }
+}
+
+/// Marks those of the packets just queued that found more than `threshold` waiting, and counts them.
+#[inline(never)]
+fn mark(
+    queued: &[Entry],
+    mut waiting: Cells,
+    threshold: Cells,
+    memory: &mut impl PacketMemory,
+) -> u64 {
+    let mut marked = 0;
+    for Entry { packet, .. } in queued {
+        marked += u64::from(waiting > threshold && memory.mark(packet.handle));
+        waiting += Cells(packet.cells.into());
+    }
+    marked
+}
+
+/// Links a chunk behind that of this place, and returns its start, if there is one to be had.
+#[inline(never)]
+fn extend(store: &Store, chunks: &mut Chunks, last: Place) -> Option<Place> {
+    let next = chunks.take()?;
+    store.link(store.chunk_of(last), next);
+    let len = store.left_in_chunk(store.start_of(next));
+    if let Some(upcoming) =
+        chunks.upcoming((PLACES_AHEAD >> len.ilog2()).saturating_sub(1) as usize)
+    {
+        store.prefetch(store.start_of(upcoming), len);
+    }
+    Some(store.start_of(next))
 }
 
 /// How many packets from `place` on these cells make up, and the cells left over. More must wait.

@@ -6,9 +6,11 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use optiq_control::Slot;
+use optiq_control::{Cells, Slot};
+use prefetch_index::prefetch_index;
 
 use crate::descriptor::{Descriptor, Handle};
+use crate::line::Entry;
 use crate::sizing::Sizing;
 use crate::sync::{AtomicU32, AtomicU64, zeros};
 
@@ -20,6 +22,14 @@ const WORDS_A_LINE: usize = CACHE_LINE / size_of::<u64>();
 /// The place of a descriptor in its store.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Place(u32);
+
+impl Place {
+    /// A later place of the same chunk.
+    #[inline(always)]
+    pub fn plus(self, count: usize) -> Self {
+        Self(self.0 + count as u32)
+    }
+}
 
 /// A number of places side by side, which is a power of two.
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,40 +69,35 @@ impl Store {
         self.links.iter().for_each(|link| link.store(0, Relaxed));
     }
 
+    /// The places from this one to the end of its chunk.
     #[inline(always)]
-    fn words(&self, Place(place): Place) -> &[AtomicU64; WORDS] {
-        let first = self.start + place as usize * WORDS;
-        (self.words[first..first + WORDS].first_chunk()).expect("the range is that long")
-    }
-
-    #[inline(always)]
-    pub(super) fn write(&self, place: Place, packet: &Descriptor) {
-        let [handle, received_ns, arrival, size] = self.words(place);
-        handle.store(packet.handle.0, Relaxed);
-        received_ns.store(packet.received_ns, Relaxed);
-        arrival.store(packet.arrival.0, Relaxed);
-        size.store(
-            u64::from(packet.cells) << 32 | u64::from(packet.bytes),
-            Relaxed,
-        );
-        if let Some(id) = self.ids.get(place.0 as usize) {
-            id.store(packet.id, Relaxed);
+    pub fn stretch(&self, place: Place) -> Stretch<'_> {
+        let (first, len) = (place.0 as usize, self.left_in_chunk(place) as usize);
+        Stretch {
+            words: self.words[self.start + first * WORDS..][..len * WORDS]
+                .as_chunks()
+                .0,
+            ids: self.ids.get(first..).unwrap_or_default(),
         }
     }
 
-    /// Where ids are not kept, the handle stands for the id.
     #[inline(always)]
     pub fn read(&self, place: Place) -> Descriptor {
-        let [handle, received_ns, arrival, size] = self.words(place);
-        let (id, size) = (self.ids.get(place.0 as usize), size.load(Relaxed));
-        Descriptor {
-            handle: Handle(handle.load(Relaxed)),
-            id: id.unwrap_or(handle).load(Relaxed),
-            received_ns: received_ns.load(Relaxed),
-            arrival: Slot(arrival.load(Relaxed)),
-            bytes: size as u32,
-            cells: (size >> 32) as u32,
+        self.stretch(place).read(0)
+    }
+
+    /// Asks the cache for up to so many places of one chunk.
+    #[inline(always)]
+    pub fn prefetch(&self, place: Place, count: u32) {
+        let first = self.start + place.0 as usize * WORDS;
+        let last =
+            first + (count.min(self.left_in_chunk(place)) as usize).saturating_sub(1) * WORDS;
+        let mut word = first;
+        while word < last {
+            prefetch_index(&self.words, word);
+            word += WORDS_A_LINE;
         }
+        prefetch_index(&self.words, last);
     }
 
     #[inline(always)]
@@ -126,5 +131,88 @@ impl Store {
         self.start_of(Chunk(
             self.links[self.chunk_of(place).0 as usize].load(Relaxed),
         ))
+    }
+}
+
+/// Places that lie side by side.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch<'a> {
+    words: &'a [[AtomicU64; WORDS]],
+    ids: &'a [AtomicU64],
+}
+
+impl Stretch<'_> {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    /// Writes packets from its start, for as long as they bring `waiting` to at most `limit`.
+    /// Returns how many, and what then waits.
+    #[inline(always)]
+    pub(super) fn fill(
+        &self,
+        entries: &[Entry],
+        mut waiting: Cells,
+        limit: Cells,
+    ) -> (usize, Cells) {
+        let mut count = 0;
+        for ([handle, received_ns, arrival, size], &Entry { packet, .. }) in
+            self.words.iter().zip(entries)
+        {
+            let with_it = waiting + Cells(packet.cells.into());
+            if with_it > limit {
+                break;
+            }
+            handle.store(packet.handle.0, Relaxed);
+            received_ns.store(packet.received_ns, Relaxed);
+            arrival.store(packet.arrival.0, Relaxed);
+            size.store(
+                u64::from(packet.cells) << 32 | u64::from(packet.bytes),
+                Relaxed,
+            );
+            (count, waiting) = (count + 1, with_it);
+        }
+        for (id, entry) in self.ids.iter().zip(&entries[..count]) {
+            id.store(entry.packet.id, Relaxed);
+        }
+        (count, waiting)
+    }
+
+    #[inline(always)]
+    pub fn first(self, count: usize) -> Self {
+        Self {
+            words: &self.words[..count],
+            ..self
+        }
+    }
+
+    /// Where ids are not kept, the handle stands for the id.
+    #[inline(always)]
+    pub fn read(&self, index: usize) -> Descriptor {
+        let words @ [handle, received_ns, ..] = &self.words[index];
+        Descriptor {
+            id: self.ids.get(index).unwrap_or(handle).load(Relaxed),
+            received_ns: received_ns.load(Relaxed),
+            ..read_for_timing(words)
+        }
+    }
+
+    /// Its packets without their ids and receive times, which only the log needs.
+    #[inline(always)]
+    pub fn for_timing(&self) -> impl Iterator<Item = Descriptor> {
+        self.words.iter().map(read_for_timing)
+    }
+}
+
+#[inline(always)]
+fn read_for_timing([handle, _, arrival, size]: &[AtomicU64; WORDS]) -> Descriptor {
+    let size = size.load(Relaxed);
+    Descriptor {
+        handle: Handle(handle.load(Relaxed)),
+        arrival: Slot(arrival.load(Relaxed)),
+        bytes: size as u32,
+        cells: (size >> 32) as u32,
+        ..Descriptor::NONE
     }
 }

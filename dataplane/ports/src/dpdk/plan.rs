@@ -26,6 +26,19 @@ const EAL_OVERHEAD: u64 = 32 << 20;
 /// `net_af_packet` would have 512, which is half a millisecond of small packets.
 const AF_PACKET_RING_BYTES: u32 = 8 << 20;
 
+/// Virtual devices that show their mbufs to neither a device nor another process.
+const COPYING_DRIVERS: [&str; 4] = ["af_packet", "null", "pcap", "tap"];
+
+/// The shim has the same, as `optiq_memory`.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MbufMemory {
+    /// No mbuf may straddle pages.
+    ForDma,
+    AnyOfDpdk,
+    Any,
+}
+
 pub struct Plan {
     pub ports: Vec<Planned>,
     pub arguments: EalArgs,
@@ -118,9 +131,17 @@ impl Plan {
         pool(received, room).saturating_add(copies + PORT_OVERHEAD)
     }
 
-    /// Whether mbufs may straddle small pages, which takes that no device reaches them by DMA.
-    pub fn packs_mbufs(&self) -> bool {
-        !self.arguments.has_pci() && !self.ports.iter().any(|port| port.address.is_of("af_xdp"))
+    /// The least that the devices ask of their mbufs' memory.
+    pub fn mbuf_memory(&self) -> MbufMemory {
+        let is_of =
+            |port: &Planned, drivers: &[&str]| drivers.iter().any(|it| port.address.is_of(it));
+        if self.arguments.has_pci() || self.ports.iter().any(|port| is_of(port, &["af_xdp"])) {
+            MbufMemory::ForDma
+        } else if self.ports.iter().all(|port| is_of(port, &COPYING_DRIVERS)) {
+            MbufMemory::Any
+        } else {
+            MbufMemory::AnyOfDpdk
+        }
     }
 
     pub fn gets_hugepages(&self) -> bool {
@@ -136,7 +157,11 @@ impl Plan {
 
     /// An mbuf that may not straddle small pages wastes up to its own size of them.
     fn bytes_without_hugepages(&self) -> u64 {
-        let factor = if self.packs_mbufs() { 1 } else { 2 };
+        let factor = if self.mbuf_memory() == MbufMemory::ForDma {
+            2
+        } else {
+            1
+        };
         self.total_bytes().saturating_mul(factor)
     }
 
@@ -228,7 +253,7 @@ mod tests {
         for device in ["3b:00.0", "net_af_xdp0,iface=x0"] {
             let plan = plan(&[device], None).unwrap();
             let mbufs = plan.receive_mbufs(&plan.ports[0], RX_DESCRIPTORS, TX_DESCRIPTORS.into());
-            assert!(!plan.packs_mbufs());
+            assert_eq!(plan.mbuf_memory(), MbufMemory::ForDma);
             assert!(plan.bytes_without_hugepages() > EAL_OVERHEAD + 4096 * mbufs as u64);
         }
     }

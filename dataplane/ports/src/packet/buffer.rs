@@ -1,21 +1,16 @@
-//! Counted handles to the pool's buffers, and the list by which buffers go home.
+//! Counted handles to the pool's buffers.
 #![allow(unsafe_code)]
 
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 #[cfg(not(all(test, loom)))]
-use std::{
-    cell::Cell,
-    sync::atomic::{AtomicPtr, AtomicU16},
-};
+use std::{cell::Cell, sync::atomic::AtomicU16};
 
 #[cfg(all(test, loom))]
-use loom::{
-    cell::Cell,
-    sync::atomic::{AtomicPtr, AtomicU16},
-};
+use loom::{cell::Cell, sync::atomic::AtomicU16};
 
+use super::returns::Returns;
 use crate::offload::Segment;
 
 /// The size of a buffer: the least that AF_XDP takes.
@@ -23,11 +18,18 @@ pub(crate) const BUFFER_BYTES: usize = 2048;
 /// The packet bytes in a buffer: AF_XDP keeps the first 256 for itself.
 pub(crate) const BUFFER_CAPACITY: usize = BUFFER_BYTES - 256;
 
+/// Where the buffers of one partition go when they are freed.
+pub(super) struct Home {
+    pub returns: Returns,
+    /// The address of the partition's slot number 0.
+    pub first_slot: usize,
+}
+
 /// What is known of one buffer. Only its sole owner writes the cells.
 pub(super) struct Slot {
-    /// The next free buffer, or the next part of a packet.
-    pub link: Cell<*const Slot>,
-    home: *const Returns,
+    /// The next part of its packet.
+    link: Cell<*const Slot>,
+    home: *const Home,
     data: Cell<*mut u8>,
     len: Cell<u16>,
     /// The handles to it: 0 while it is free.
@@ -36,7 +38,7 @@ pub(super) struct Slot {
 }
 
 impl Slot {
-    pub fn new(home: &Returns) -> Self {
+    pub fn new(home: &Home) -> Self {
         Self {
             link: Cell::new(ptr::null()),
             home,
@@ -53,42 +55,6 @@ impl Slot {
     unsafe fn bytes(&self) -> &[u8] {
         // SAFETY: `Fresh` was promised these bytes, and writing takes the only handle.
         unsafe { std::slice::from_raw_parts(self.data.get(), self.len.get().into()) }
-    }
-}
-
-/// The buffers that came back to a partition: a stack that any thread pushes on.
-///
-/// It is only ever emptied whole, so it has no ABA problem.
-#[repr(align(128))]
-pub(super) struct Returns(AtomicPtr<Slot>);
-
-impl Returns {
-    pub fn new() -> Self {
-        Self(AtomicPtr::new(ptr::null_mut()))
-    }
-
-    /// # Safety
-    /// `first` links to `last`, and the caller gives up all those slots.
-    #[inline]
-    pub unsafe fn push(&self, first: *const Slot, last: *const Slot) {
-        let mut top = self.0.load(Relaxed);
-        loop {
-            // SAFETY: the slot is the caller's until the exchange succeeds.
-            unsafe { (*last).link.set(top) };
-            match (self.0).compare_exchange_weak(top, first.cast_mut(), Release, Relaxed) {
-                Ok(_) => return,
-                Err(newer) => top = newer,
-            }
-        }
-    }
-
-    /// The whole list, newest first, or null.
-    #[inline]
-    pub fn take(&self) -> *const Slot {
-        if self.0.load(Relaxed).is_null() {
-            return ptr::null();
-        }
-        self.0.swap(ptr::null_mut(), Acquire)
     }
 }
 
@@ -175,71 +141,53 @@ impl Buffer {
         self.slot().segment.set(segment);
     }
 
-    /// Gives the handle up. If it was the last, its buffers are freed.
+    /// Gives the handle up. If it was the last, `free` gets each of its buffers.
     #[inline(always)]
-    pub fn release(self) -> Option<Freed> {
+    pub fn release(self, mut free: impl FnMut(Freed)) {
         let this = ManuallyDrop::new(self);
         if !this.is_sole() && this.slot().holders.fetch_sub(1, AcqRel) != 1 {
-            return None;
+            return;
         }
-        let mut last = this.slot();
-        last.holders.store(0, Relaxed);
-        // SAFETY: this was the last handle, so the whole chain is ours.
-        while let Some(next) = unsafe { last.link.get().as_ref() } {
-            next.holders.store(0, Relaxed);
-            last = next;
+        let mut next = this.address();
+        // SAFETY: this was the last handle, so each slot of the chain is ours until it is freed.
+        while let Some(slot) = unsafe { next.as_ref() } {
+            slot.holders.store(0, Relaxed);
+            let freed = Freed {
+                home: slot.home,
+                slot: std::mem::replace(&mut next, slot.link.get()).addr(),
+            };
+            free(freed);
         }
-        Some(Freed {
-            first: this.address(),
-            last,
-            home: NonNull::new(last.home.cast_mut())?,
-        })
     }
 }
 
 impl Drop for Buffer {
     #[inline]
     fn drop(&mut self) {
-        drop(Self(self.0).release());
+        // SAFETY: the buffer is ours to give up.
+        Self(self.0).release(|Freed { home, slot }| unsafe { send_home(home, &[slot]) });
     }
 }
 
-/// A list of free buffers of one partition, which goes home when it is dropped.
+/// A free buffer that is not home yet. It is leaked unless it is sent there.
 pub(super) struct Freed {
-    first: *const Slot,
-    last: *const Slot,
-    home: NonNull<Returns>,
+    pub home: *const Home,
+    /// The address of its slot.
+    pub slot: usize,
 }
 
-// SAFETY: it is the sole owner of its slots.
-unsafe impl Send for Freed {}
-
-impl Freed {
-    /// A number that differs between the partitions of a pool.
-    #[inline(always)]
-    pub fn partition(&self) -> usize {
-        self.home.addr().get() / size_of::<Returns>()
-    }
-
-    /// Puts the other list in front. If it has another home, this one goes to its own.
-    #[inline(always)]
-    pub fn prepend(&mut self, other: Self) {
-        if other.home != self.home {
-            *self = other;
-            return;
-        }
-        let other = ManuallyDrop::new(other);
-        // SAFETY: the slot is the other list's own.
-        unsafe { (*other.last).link.set(self.first) };
-        self.first = other.first;
-    }
-}
-
-impl Drop for Freed {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: the list is ours to give up, and its home stays until it is back.
-        unsafe { self.home.as_ref().push(self.first, self.last) };
+/// # Safety
+/// Each slot is from a [`Freed`] with this home, and is sent once. There is at least one.
+#[inline]
+pub(super) unsafe fn send_home(home: *const Home, slots: &[usize]) {
+    // SAFETY: the pool keeps a home while any of its buffers is away, and the last store of `push`
+    // is the last use of it.
+    unsafe {
+        let first_slot = (*home).first_slot;
+        let numbers = slots
+            .iter()
+            .map(|slot| ((slot - first_slot) / size_of::<Slot>()) as u32);
+        Returns::push(&raw const (*home).returns, numbers);
     }
 }
 

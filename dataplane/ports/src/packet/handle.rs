@@ -136,6 +136,11 @@ impl Packet {
     #[inline(always)]
     pub fn prefetch(&self) {
         prefetch(self.0.as_ptr());
+        // An mbuf has two lines, and freeing it reads both.
+        #[cfg(feature = "dpdk")]
+        if self.mbuf().is_some() {
+            prefetch(self.0.as_ptr().wrapping_add(64));
+        }
     }
 
     /// The first stretch of the packet, which holds all its headers.

@@ -10,6 +10,7 @@ pub(crate) mod mbuf;
 mod pool;
 mod prefetch;
 mod recycler;
+mod returns;
 #[cfg(all(test, not(loom)))]
 mod tests;
 

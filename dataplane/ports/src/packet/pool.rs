@@ -4,16 +4,19 @@
 use std::io;
 use std::mem::ManuallyDrop;
 use std::ops::Range;
-use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::buffer::{BUFFER_BYTES, Fresh, Returns, Slot};
+use super::buffer::{BUFFER_BYTES, Fresh, Home, Slot};
 use super::mapping::Mapping;
+use super::prefetch::prefetch;
+use super::returns::Returns;
 
 /// The memory that one buffer costs.
-pub(crate) const BUFFER_COST: usize = BUFFER_BYTES + size_of::<Slot>();
+pub(crate) const BUFFER_COST: usize = BUFFER_BYTES + size_of::<Slot>() + 2 * size_of::<u32>();
+/// How many buffers ahead the cache is asked for.
+const LOOK_AHEAD: usize = 12;
 
 /// In place of a count of holders: the kernel has the buffer.
 const LENT: u16 = u16::MAX;
@@ -28,7 +31,7 @@ struct Memory {
     slots: Vec<Slot>,
     partitions: Vec<Partition>,
     /// For each partition.
-    returns: Vec<Returns>,
+    homes: Vec<Home>,
 }
 
 struct Partition {
@@ -56,20 +59,21 @@ impl Pool {
             }
         };
         let partitions: Vec<_> = sizes.iter().map(partition).collect();
-        let mut slots = Vec::with_capacity(total);
-        let returns: Vec<_> = sizes.iter().map(|_| Returns::new()).collect();
-        for (Partition { buffers, .. }, returns) in partitions.iter().zip(&returns) {
-            slots.extend(buffers.clone().map(|_| Slot::new(returns)));
-            for slot in slots[buffers.clone()].iter().rev() {
-                // SAFETY: the slot is new, and stays put because `slots` has its full capacity.
-                unsafe { returns.push(slot, slot) };
-            }
+        // The slots stay put, because the vector has its full capacity.
+        let mut slots = Vec::<Slot>::with_capacity(total);
+        let home = |Partition { buffers, .. }: &Partition| Home {
+            returns: Returns::full(buffers.len()),
+            first_slot: slots.as_ptr().wrapping_add(buffers.start).addr(),
+        };
+        let homes: Vec<_> = partitions.iter().map(home).collect();
+        for (partition, home) in partitions.iter().zip(&homes) {
+            slots.extend(partition.buffers.clone().map(|_| Slot::new(home)));
         }
         let memory = ManuallyDrop::new(Memory {
             mapping,
             slots,
             partitions,
-            returns,
+            homes,
         });
         Ok(Arc::new(Self { memory }))
     }
@@ -87,8 +91,8 @@ impl Pool {
         Allocator {
             pool: Arc::clone(self),
             partition,
-            newest: ptr::null(),
-            older: Vec::with_capacity(own.buffers.len()),
+            first: own.buffers.start,
+            free: Vec::with_capacity(own.buffers.len()),
         }
     }
 
@@ -113,35 +117,22 @@ impl Pool {
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        let lists = self.memory.returns.iter();
-        // SAFETY: a list that was taken is ours.
-        let home = lists.flat_map(|returns| unsafe { walk(returns.take()) });
-        if home.count() == self.memory.slots.len() {
+        if self.memory.homes.iter().all(|home| home.returns.is_full()) {
             // SAFETY: every slot is home, so no packet points into the memory.
             unsafe { ManuallyDrop::drop(&mut self.memory) };
         }
     }
 }
 
-/// # Safety
-/// The caller owns the list that starts at `first`, for as long as it uses the slots.
-unsafe fn walk<'a>(first: *const Slot) -> impl Iterator<Item = &'a Slot> {
-    // SAFETY: as promised by the caller.
-    unsafe { std::iter::successors(first.as_ref(), |slot| slot.link.get().as_ref()) }
-}
-
 /// Takes buffers from one partition, the most recently freed first, as those are still in cache.
 pub struct Allocator {
     pool: Arc<Pool>,
     partition: usize,
-    /// The free list in use.
-    newest: *const Slot,
-    /// The free lists that it displaced. None is empty, so this never outgrows its capacity.
-    older: Vec<*const Slot>,
+    /// The pool's number for the partition's buffer 0.
+    first: usize,
+    /// A stack of the partition's numbers.
+    free: Vec<u32>,
 }
-
-// SAFETY: it is the sole owner of the slots on its lists.
-unsafe impl Send for Allocator {}
 
 impl Allocator {
     #[inline]
@@ -156,46 +147,47 @@ impl Allocator {
 
     #[inline]
     fn returns(&self) -> &Returns {
-        &self.pool.memory.returns[self.partition]
+        &self.pool.memory.homes[self.partition].returns
     }
 
     /// Puts the buffers that have come home first in line. Worth calling once a burst.
     #[inline]
     pub fn collect(&mut self) {
-        let returned = self.returns().take();
-        if !returned.is_null() {
-            if !self.newest.is_null() {
-                self.older.push(self.newest);
-            }
-            self.newest = returned;
-        }
+        (self.pool.memory.homes[self.partition].returns).pop_all(&mut self.free);
     }
 
-    /// A free slot and its buffer's place in the mapping.
-    #[inline]
-    fn pop(&mut self) -> Option<(&Slot, usize)> {
-        if self.newest.is_null() {
+    /// The pool's numbers for a free buffer, and for one that will soon be taken.
+    #[inline(always)]
+    fn pop(&mut self) -> Option<(usize, usize)> {
+        if self.free.is_empty() {
             self.collect();
         }
-        if self.newest.is_null() {
-            self.newest = self.older.pop()?;
-        }
-        // SAFETY: the lists hold slots of the pool, which we keep alive.
-        let slot = unsafe { &*self.newest };
-        let index =
-            (self.newest.addr() - self.pool.memory.slots.as_ptr().addr()) / size_of::<Slot>();
-        self.newest = slot.link.get();
-        Some((slot, index * BUFFER_BYTES))
+        let number = self.free.pop()?;
+        let soon = self
+            .free
+            .iter()
+            .nth_back(LOOK_AHEAD)
+            .map_or(number, |&soon| soon);
+        prefetch(
+            self.pool
+                .memory
+                .slots
+                .as_ptr()
+                .wrapping_add(self.first + soon as usize),
+        );
+        Some((self.first + number as usize, self.first + soon as usize))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(&mut self) -> Option<Fresh> {
-        let start = self.pool.mapping().start();
-        let (slot, address) = self.pop()?;
+        let (number, soon) = self.pop()?;
         // Headers that are all 2 KiB apart would compete for the same few cache sets.
-        let stagger = address / BUFFER_BYTES % 4 * 64;
-        // SAFETY: the slot was free, and the stagger leaves the capacity within its buffer.
-        Some(unsafe { Fresh::empty(slot, start.add(address + stagger)) })
+        let data = |number: usize| {
+            (self.pool.mapping().start()).wrapping_add(number * BUFFER_BYTES + number % 4 * 64)
+        };
+        prefetch(data(soon));
+        // SAFETY: the slot was free, and the offset leaves the capacity within its buffer.
+        Some(unsafe { Fresh::empty(&self.pool.memory.slots[number], data(number)) })
     }
 
     /// The address of a buffer for the kernel to receive into.
@@ -204,9 +196,9 @@ impl Allocator {
     /// Dropping the allocator takes the buffer back, so the kernel must be unable to write it by then.
     #[inline]
     pub(crate) unsafe fn lend(&mut self) -> Option<u64> {
-        let (slot, address) = self.pop()?;
-        slot.holders.store(LENT, Relaxed);
-        Some(address as u64)
+        let (number, _) = self.pop()?;
+        self.pool.memory.slots[number].holders.store(LENT, Relaxed);
+        Some((number * BUFFER_BYTES) as u64)
     }
 
     /// Takes back a lent buffer in which the kernel has put `len` bytes at `address`.
@@ -228,22 +220,19 @@ impl Allocator {
 
 impl Drop for Allocator {
     fn drop(&mut self) {
-        let own = self.own();
-        for slot in &self.pool.memory.slots[own.buffers.clone()] {
+        for (slot, number) in self.pool.memory.slots[self.own().buffers.clone()]
+            .iter()
+            .zip(0..)
+        {
             if slot.holders.load(Relaxed) == LENT {
                 slot.holders.store(0, Relaxed);
-                // SAFETY: lent slots are ours.
-                unsafe { self.returns().push(slot, slot) };
+                self.free.push(number);
             }
         }
-        for &first in self.older.iter().chain([&self.newest]) {
-            // SAFETY: the lists are ours, and we do not use them again.
-            unsafe {
-                if let Some(last) = walk(first).last() {
-                    self.returns().push(first, last);
-                }
-            }
+        if !self.free.is_empty() {
+            // SAFETY: we keep the pool alive.
+            unsafe { Returns::push(self.returns(), self.free.iter().copied()) };
         }
-        own.has_allocator.store(false, Release);
+        self.own().has_allocator.store(false, Release);
     }
 }

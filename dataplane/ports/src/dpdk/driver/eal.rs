@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::shim::{self, RawPool};
-use crate::dpdk::plan::{CACHE, Plan, free_hugepage_bytes};
+use crate::dpdk::plan::{CACHE, MbufMemory, Plan, free_hugepage_bytes};
 use crate::error::Fault;
 use crate::packet::Packet;
 use crate::packet::mbuf::Mbuf;
@@ -34,7 +34,7 @@ pub struct Eal {
     /// Its lock also keeps calls that set up or query devices apart, as DPDK requires.
     pools: Mutex<Vec<PoolPointer>>,
     pub has_hugepages: bool,
-    packs_mbufs: bool,
+    mbuf_memory: MbufMemory,
     needed_mib: u64,
 }
 
@@ -77,7 +77,11 @@ impl Eal {
         Ok(Arc::new(Self {
             pools: Mutex::default(),
             has_hugepages,
-            packs_mbufs: !has_hugepages && plan.packs_mbufs(),
+            mbuf_memory: if has_hugepages {
+                MbufMemory::ForDma
+            } else {
+                plan.mbuf_memory()
+            },
             needed_mib,
         }))
     }
@@ -102,7 +106,7 @@ impl Eal {
             room.checked_add(1024)?;
             // SAFETY: EAL is running, and the name is a C string.
             NonNull::new(unsafe {
-                shim::optiq_pool_create(name.as_ptr(), mbufs, CACHE, room, node, self.packs_mbufs)
+                shim::optiq_pool_create(name.as_ptr(), mbufs, CACHE, room, node, self.mbuf_memory)
             })
         };
         let pool = create().ok_or_else(|| self.no_memory(mbufs, node))?;

@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include <rte_dev.h>
 #include <rte_eal.h>
@@ -141,9 +142,36 @@ int optiq_port_counts(uint16_t port, struct optiq_counts *counts)
 	return result;
 }
 
-/* `packed` lets mbufs straddle pages, which is for memory that no device reaches by DMA. */
+static void unmap(struct rte_mempool_memhdr *memory, void *unused)
+{
+	(void)unused;
+	munmap(memory->addr, memory->len);
+}
+
+/* Without hugepages DPDK's own memory is in small pages, and thousands of mbufs in flight miss the
+ * TLB. The process's own memory can be in transparent huge pages. */
+static int populate_from_process(struct rte_mempool *pool)
+{
+	size_t each = pool->header_size + pool->elt_size + pool->trailer_size;
+	size_t len = (pool->size + 1) * each;
+	void *memory = mmap(NULL, len, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	int result;
+
+	if (memory == MAP_FAILED)
+		return -errno;
+	(void)madvise(memory, len, MADV_HUGEPAGE);
+	(void)madvise(memory, len, MADV_DONTFORK);
+	result = rte_mempool_populate_iova(pool, memory, RTE_BAD_IOVA, len, unmap, NULL);
+	if (result <= 0)
+		munmap(memory, len);
+	return result == (int)pool->size ? 0 : -ENOMEM;
+}
+
+/* Which memory the devices need their mbufs in. */
+enum optiq_memory { FOR_DMA, ANY_OF_DPDK, ANY };
+
 struct rte_mempool *optiq_pool_create(const char *name, uint32_t mbufs, uint32_t cache,
-				      uint16_t room, int node, bool packed)
+				      uint16_t room, int node, enum optiq_memory memory)
 {
 	struct rte_pktmbuf_pool_private layout = { .mbuf_data_room_size = RTE_PKTMBUF_HEADROOM + room };
 	const char *kind = rte_mbuf_best_mempool_ops();
@@ -151,7 +179,8 @@ struct rte_mempool *optiq_pool_create(const char *name, uint32_t mbufs, uint32_t
 
 	pool = rte_mempool_create_empty(name, mbufs,
 					sizeof(struct rte_mbuf) + layout.mbuf_data_room_size, cache,
-					sizeof(layout), node, packed ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0);
+					sizeof(layout), node,
+					memory == FOR_DMA ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
 	if (pool == NULL)
 		return NULL;
 	/* A ring walks through the whole pool. A stack reuses the mbufs that are still in cache. */
@@ -159,7 +188,7 @@ struct rte_mempool *optiq_pool_create(const char *name, uint32_t mbufs, uint32_t
 	    rte_mempool_set_ops_byname(pool, kind, NULL) < 0)
 		goto fail;
 	rte_pktmbuf_pool_init(pool, &layout);
-	if (rte_mempool_populate_default(pool) < 0)
+	if ((memory == ANY ? populate_from_process(pool) : rte_mempool_populate_default(pool)) < 0)
 		goto fail;
 	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
 	return pool;

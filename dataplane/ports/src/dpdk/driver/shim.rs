@@ -3,6 +3,7 @@
 
 use std::ffi::{c_char, c_int, c_uint, c_void};
 
+use crate::dpdk::plan::MbufMemory;
 use crate::packet::mbuf::RawMbuf;
 
 pub type RawPool = c_void;
@@ -52,7 +53,7 @@ unsafe extern "C" {
         cache: u32,
         room: u16,
         node: c_int,
-        packed: bool,
+        memory: MbufMemory,
     ) -> *mut RawPool;
     pub fn rte_mempool_in_use_count(pool: *const RawPool) -> c_uint;
 
