@@ -96,7 +96,8 @@ impl Line {
         }
         // Only packets of frames yet to come count, so that the answer does not depend on any stall.
         let frame_end = timing.frame_start(timing.frame_from(earliest) + 1);
-        self.limit - (self.len() - self.arriving(frame_end).len())
+        let last = &self.entries[self.tail - self.limit..self.tail];
+        last.partition_point(|entry| entry.packet.arrival <= frame_end)
     }
 
     /// Gives packets their slots from `earliest` on, and returns their entries for the caller to
@@ -169,7 +170,12 @@ impl Line {
         let waiting = &self.entries[self.head..self.tail];
         match waiting.last() {
             Some(last) if last.packet.arrival <= until => waiting,
-            _ => &waiting[..waiting.partition_point(|entry| entry.packet.arrival <= until)],
+            _ => {
+                &waiting[..waiting
+                    .iter()
+                    .take_while(|entry| entry.packet.arrival <= until)
+                    .count()]
+            }
         }
     }
 

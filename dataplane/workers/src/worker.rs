@@ -13,6 +13,9 @@ use crate::egress::Egress;
 use crate::ingress::Ingress;
 use crate::tap::Tap;
 
+/// A round with the kernel's drivers can last many frames, and control must keep up with them.
+const CONTROL_STEPS_A_ROUND: usize = 64;
+
 pub struct Worker {
     pub(crate) ingress: Vec<Ingress>,
     pub(crate) control: Option<Box<Control>>,
@@ -71,7 +74,12 @@ impl Worker {
             ingress.advance(context);
         }
         if let Some(control) = &mut self.control {
-            control.step(context);
+            for _ in 0..CONTROL_STEPS_A_ROUND {
+                if !control.step(context) {
+                    break;
+                }
+                (self.ingress.iter_mut()).for_each(|ingress| ingress.advance(context));
+            }
             if activity == Activity::Idle {
                 activity = Activity::busy_if(control.has_work());
             }

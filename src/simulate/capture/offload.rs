@@ -161,7 +161,7 @@ impl Large {
         let udp = (ip.protocol == UDP).then(|| request(GSO_UDP, None));
         plain.chain(tunnelled).chain(udp).find_map(|request| {
             // With one byte to a segment, their number is the payload's length.
-            let payload = Split::count_from_head(&request, head, wire_len);
+            let payload = Split::from_head(&request, head, wire_len).map_or(1, |it| it.count());
             (payload > 1).then_some(Self {
                 request,
                 ip_start: ip.start,

@@ -4,6 +4,7 @@
 mod outbox;
 mod receive;
 mod ring;
+mod segments;
 mod send;
 
 use std::os::fd::{AsFd, OwnedFd};

@@ -1,5 +1,6 @@
 //! Turning what a packet socket receives into the packets that a wire would carry.
 
+use std::io::IoSliceMut;
 use std::num::NonZeroU64;
 use std::ops::Range;
 use std::os::fd::{AsRawFd, RawFd};
@@ -7,9 +8,10 @@ use std::os::fd::{AsRawFd, RawFd};
 use libc::tpacket2_hdr;
 use optiq_model::{BURST, DropReason};
 use rustix::io::Errno;
-use rustix::net::{RecvFlags, sockopt};
+use rustix::net::sockopt;
 
 use super::ring::{BODY, Ring};
+use super::segments;
 use crate::halves::Tally;
 use crate::offload::{Split, Unfinished, VLAN_TAG, VnetHeader, restore_tag};
 use crate::packet::{Allocator, Packet};
@@ -83,52 +85,85 @@ impl Receiver {
         }
     }
 
-    /// Finds the bytes of the packet that `header` announces. A loss is counted here.
+    /// Finds the part of a packet that its slot holds, and puts its VLAN tag back.
     #[inline]
     fn locate(&mut self, ring: usize, header: &tpacket2_hdr) -> Option<Arrival> {
-        let len = header.tp_len as usize;
-        let is_in_scratch = header.tp_snaplen < header.tp_len;
-        let mut start = usize::from(header.tp_mac) - BODY;
-        let slot = self.rings[ring].body();
+        let (slot, mut start) = (self.rings[ring].body(), usize::from(header.tp_mac) - BODY);
         let mut offloads = VnetHeader::parse(slot[..start].last_chunk()?);
-        let place = if is_in_scratch {
-            let is_queued = header.tp_status & libc::TP_STATUS_COPY != 0;
-            let head = &slot[start..][..header.tp_snaplen as usize];
-            let wire_packets = Split::count_from_head(&offloads, head, len);
-            start = VnetHeader::LEN;
-            if !is_queued || self.dequeue(ring) != Some(start + len) {
-                self.drops.add(DropReason::RxOverrun, wire_packets as u64);
-                return None;
-            }
-            &mut self.scratch
-        } else {
-            slot
-        };
-        let end = start + len;
+        let end = start + header.tp_snaplen as usize;
         if header.tp_status & libc::TP_STATUS_VLAN_VALID != 0 {
             start -= VLAN_TAG;
             offloads.checksum_start = offloads.checksum_start.saturating_add(VLAN_TAG as u16);
-            restore_tag(&mut place[start..], header.tp_vlan_tpid, header.tp_vlan_tci)?;
+            restore_tag(&mut slot[start..], header.tp_vlan_tpid, header.tp_vlan_tci)?;
         }
         let unix_ns = u64::from(header.tp_sec) * 1_000_000_000 + u64::from(header.tp_nsec);
         Some(Arrival {
             ring,
-            is_in_scratch,
+            is_in_scratch: false,
             bytes: start..end,
             offloads,
             stamp: NonZeroU64::new(unix_ns.wrapping_sub(self.unix_offset_ns)),
         })
     }
 
-    fn dequeue(&mut self, ring: usize) -> Option<usize> {
-        let socket = self.rings[ring].socket();
-        loop {
-            match rustix::net::recv(socket, &mut self.scratch[..], RecvFlags::empty()) {
-                // The news that the link went down comes once, ahead of the packets.
-                Err(Errno::NETDOWN) => {}
-                result => return result.ok().map(|(len, _)| len),
-            }
+    /// Reads a packet that was too long for its slot from the socket's queue. The segments of a GSO
+    /// packet go straight into the burst if they can, and anything else is returned in the scratch.
+    fn fetch(
+        &mut self,
+        arrival: Arrival,
+        header: &tpacket2_hdr,
+        burst: &mut Burst,
+    ) -> Option<Arrival> {
+        let ring = &mut self.rings[arrival.ring];
+        let head = &ring.body()[arrival.bytes.clone()];
+        // The queue has the packet behind a virtio header, and without its tag.
+        let (tag, queued) = (
+            head.len() - header.tp_snaplen as usize,
+            VnetHeader::LEN + header.tp_len as usize,
+        );
+        let split = Split::from_head(&arrival.offloads, head, header.tp_len as usize + tag);
+        let is_queued = header.tp_status & libc::TP_STATUS_COPY != 0;
+        let first = burst.packets.len();
+
+        if let Some(split) = split.filter(|split| is_queued && first + split.count() <= BURST)
+            && segments::prepare(&split, head, &mut self.allocator, &mut burst.packets)
+        {
+            let headers = &mut self.scratch[..VnetHeader::LEN + split.header_len() - tag];
+            let read = segments::scatter(&split, headers, &mut burst.packets[first..], |places| {
+                dequeue(ring, places)
+            });
+            let mut indices = 0..;
+            let is_lost = |segment: &mut Packet| {
+                let outcome = match read == Some(queued) {
+                    true => segments::complete(&split, indices.next().unwrap_or(0), segment),
+                    false => Err(DropReason::RxOverrun),
+                };
+                outcome.map_err(|reason| self.drops.add(reason, 1)).is_err()
+            };
+            burst.packets.extract_if(first.., is_lost).for_each(drop);
+            burst.stamps.resize(burst.packets.len(), arrival.stamp);
+            return None;
         }
+        if !is_queued || dequeue(ring, &mut [IoSliceMut::new(&mut self.scratch)]) != Some(queued) {
+            (self.drops).add(
+                DropReason::RxOverrun,
+                split.map_or(1, |split| split.count()) as u64,
+            );
+            return None;
+        }
+        let start = VnetHeader::LEN - tag;
+        if tag > 0 {
+            restore_tag(
+                &mut self.scratch[start..],
+                header.tp_vlan_tpid,
+                header.tp_vlan_tci,
+            )?;
+        }
+        Some(Arrival {
+            is_in_scratch: true,
+            bytes: start..queued,
+            ..arrival
+        })
     }
 
     #[inline]
@@ -146,27 +181,17 @@ impl Receiver {
     fn cut(&mut self, work: (Arrival, Split, usize), burst: &mut Burst) {
         let (arrival, split, first) = work;
         let bytes = &*arrival.bytes(&mut self.rings, &mut self.scratch);
-        let segment = split.segment();
         for index in first..split.count() {
             if burst.is_full() {
                 self.unfinished = Some((arrival, split, index));
                 return;
             }
-            let Some(mut packet) = Packet::copied(&mut self.allocator, split.parts(bytes, index))
-            else {
-                self.drops.add(DropReason::NoBuffer, 1);
-                continue;
-            };
-            let patched = packet.head_mut().and_then(|head| split.patch(head, index));
-            let done = patched.and_then(|unfinished| match segment {
-                Some(_) => Some(()),
-                None => packet.finish(unfinished),
-            });
-            if done.is_some() {
-                packet.set_segment(segment);
-                burst.push(packet, arrival.stamp);
-            } else {
-                self.drops.add(DropReason::Malformed, 1);
+            let copy = Packet::copied(&mut self.allocator, split.parts(bytes, index));
+            let complete =
+                |mut segment| segments::complete(&split, index, &mut segment).map(|()| segment);
+            match copy.ok_or(DropReason::NoBuffer).and_then(complete) {
+                Ok(segment) => burst.push(segment, arrival.stamp),
+                Err(reason) => self.drops.add(reason, 1),
             }
         }
         self.rings[arrival.ring].release();
@@ -182,12 +207,20 @@ impl Receiver {
             let Some((ring, header)) = self.oldest().filter(|_| !burst.is_full()) else {
                 return;
             };
-            match self.locate(ring, &header) {
+            let is_cut_short = header.tp_snaplen < header.tp_len;
+            // Reading it takes long, and packets may be due meanwhile.
+            if is_cut_short && !burst.packets.is_empty() {
+                return;
+            }
+            let mut arrival = self.locate(ring, &header);
+            if is_cut_short {
+                arrival = arrival.and_then(|arrival| self.fetch(arrival, &header, burst));
+            }
+            match arrival {
                 Some(arrival) if arrival.offloads.is_gso() => {
                     let bytes = arrival.bytes(&mut self.rings, &mut self.scratch);
                     if let Some(split) = Split::plan(&arrival.offloads, bytes) {
                         self.cut((arrival, split, 0), burst);
-                        // That took long, and packets may be due meanwhile.
                         return;
                     }
                     self.drops.add(DropReason::Malformed, 1);
@@ -199,6 +232,17 @@ impl Receiver {
                 None => {}
             }
             self.rings[ring].release();
+        }
+    }
+}
+
+/// The length of the next packet in the socket's queue, which it puts in `places`.
+fn dequeue(ring: &Ring, places: &mut [IoSliceMut]) -> Option<usize> {
+    loop {
+        match rustix::io::readv(ring.socket(), places) {
+            // The news that the link went down comes once, ahead of the packets.
+            Err(Errno::NETDOWN) => {}
+            result => return result.ok(),
         }
     }
 }

@@ -4,6 +4,8 @@
 use std::os::fd::OwnedFd;
 use std::sync::{Arc, Mutex};
 
+use optiq_model::BURST;
+
 use super::ring::{Descriptor, Ring};
 use super::stamp;
 use crate::packet::{Allocator, Chain, Packet};
@@ -77,6 +79,14 @@ impl Queues {
             .unwrap_or(0)
     }
 
+    /// Asks the cache for the packets that a burst may take.
+    #[inline]
+    pub fn prefetch(&self) {
+        for (queue, allocator) in self.queues.iter().zip(self.allocator.iter().cycle()) {
+            (queue.ring.peek().take(BURST)).for_each(|part| allocator.prefetch(part.start()));
+        }
+    }
+
     /// The oldest packet of a queue.
     #[inline]
     pub fn pop(&mut self, number: usize) -> Option<(Packet, Stamp)> {
@@ -85,7 +95,7 @@ impl Queues {
             let part = queue.ring.pop()?;
             queue.lent -= 1;
             // SAFETY: the kernel has handed this buffer back.
-            let redeemed = unsafe { allocator.redeem(part.address, part.len) };
+            let redeemed = unsafe { allocator.redeem(part.start(), part.len) };
             let mut buffer = redeemed.expect("the kernel returns only buffers that it was lent");
             let (chain, stamp) = match queue.partial.take() {
                 None => {

@@ -36,6 +36,7 @@ impl Receiver {
 
     #[inline(never)]
     fn read(&mut self, burst: &mut Burst) -> Left {
+        self.queues.prefetch();
         for (number, next) in self.next.iter_mut().enumerate() {
             *next = next.take().or_else(|| self.queues.pop(number));
         }

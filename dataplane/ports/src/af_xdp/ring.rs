@@ -21,6 +21,15 @@ pub struct Descriptor {
     pub options: u32,
 }
 
+impl Descriptor {
+    /// Where the bytes are. For unaligned buffers the kernel gives the offset apart, in the top bits.
+    #[inline]
+    pub fn start(&self) -> u64 {
+        (self.address & libc::XSK_UNALIGNED_BUF_ADDR_MASK)
+            + (self.address >> libc::XSK_UNALIGNED_BUF_OFFSET_SHIFT)
+    }
+}
+
 /// We are either its producer or its consumer. Positions count entries, and wrap.
 pub struct Ring<T> {
     mapping: Mapping,
@@ -86,10 +95,15 @@ impl<T: Copy> Ring<T> {
     }
 
     #[inline]
-    fn next_entry(&mut self) -> *mut T {
-        let index = (self.position & self.mask) as usize;
-        self.position = self.position.wrapping_add(1);
+    fn entry(&self, position: u32) -> *mut T {
+        let index = (position & self.mask) as usize;
         (self.mapping.start().wrapping_add(self.entries).cast::<T>()).wrapping_add(index)
+    }
+
+    #[inline]
+    fn next_entry(&mut self) -> *mut T {
+        self.position = self.position.wrapping_add(1);
+        self.entry(self.position.wrapping_sub(1))
     }
 
     #[inline]
@@ -125,7 +139,7 @@ impl<T: Copy> Ring<T> {
         self.counter(self.consumer).load(Acquire)
     }
 
-    /// As the consumer: the entries that wait.
+    /// As the consumer: how many entries wait.
     #[inline]
     pub fn waiting(&self) -> u32 {
         (self.counter(self.producer).load(Acquire)).wrapping_sub(self.position)
@@ -139,6 +153,16 @@ impl<T: Copy> Ring<T> {
         }
         // SAFETY: the mask keeps it within the ring, and any bits are an entry.
         (self.position != self.seen).then(|| unsafe { self.next_entry().read_volatile() })
+    }
+
+    /// As the consumer: the entries that wait.
+    #[inline]
+    pub fn peek(&self) -> impl Iterator<Item = T> {
+        // SAFETY: as in `pop`.
+        (0..self.waiting()).map(|others| unsafe {
+            self.entry(self.position.wrapping_add(others))
+                .read_volatile()
+        })
     }
 
     /// As the consumer: passes over the entries that wait.

@@ -91,8 +91,7 @@ impl Sender {
                 };
                 *packet = copy;
             }
-            let is_whole = packet.head().len() == packet.wire_len() as usize;
-            let count = if is_whole { 1 } else { packet.parts().count() };
+            let count = packet.part_count();
             if count <= self.mode.most_parts {
                 let Some(rest) = room.checked_sub(count) else {
                     break;
@@ -106,7 +105,8 @@ impl Sender {
                 dropped.push((place, DropReason::TooBig));
                 continue;
             }
-            packet.parts().for_each(|part| {
+            let is_whole = parts == 1;
+            let mut push = |part: &[u8]| {
                 parts -= 1;
                 let descriptor = Descriptor {
                     address: self.spare.pool().address_of(part).expect("it is pooled"),
@@ -115,7 +115,11 @@ impl Sender {
                 };
                 // SAFETY: the packet stays in `in_flight` until the kernel is done with it.
                 unsafe { ring.push(descriptor) };
-            });
+            };
+            push(packet.head());
+            if !is_whole {
+                packet.parts().skip(1).for_each(push);
+            }
             self.in_flight.push_back((packet, ring.position()));
             self.batch.push((place, ring.position()));
         }

@@ -30,12 +30,8 @@ impl Split {
         Self::from_head(header, packet, packet.len())
     }
 
-    /// The packets that a wire would carry for one of `len` bytes, of which we have only the head.
-    pub fn count_from_head(header: &VnetHeader, head: &[u8], len: usize) -> usize {
-        Self::from_head(header, head, len).map_or(1, |split| split.count)
-    }
-
-    fn from_head(header: &VnetHeader, packet: &[u8], len: usize) -> Option<Self> {
+    /// As [`Self::plan`], for a packet of `len` bytes of which we have only the head.
+    pub fn from_head(header: &VnetHeader, packet: &[u8], len: usize) -> Option<Self> {
         let protocol = match header.gso_type {
             GSO_TCP_V4 | GSO_TCP_V6 => TCP,
             GSO_UDP => UDP,
@@ -83,8 +79,14 @@ impl Split {
         self.count
     }
 
+    /// The bytes of headers that each segment starts with.
     #[inline]
-    fn payload_of(&self, index: usize) -> std::ops::Range<usize> {
+    pub fn header_len(&self) -> usize {
+        self.payload
+    }
+
+    #[inline]
+    pub fn payload_of(&self, index: usize) -> std::ops::Range<usize> {
         let start = self.payload + index * self.size;
         start..self.len.min(start + self.size)
     }

@@ -218,7 +218,7 @@ proptest! {
         prop_assert_eq!(VnetHeader::parse(&header.to_bytes()), header);
         let segments = cut(&Split::plan(&header, &packet).unwrap(), &packet);
         let head = &packet[..header.header_len.into()];
-        prop_assert_eq!(Split::count_from_head(&header, head, packet.len()), segments.len());
+        prop_assert_eq!(Split::from_head(&header, head, packet.len()).map(|it| it.count()), Some(segments.len()));
         let segments: Vec<_> = segments.into_iter().map(|(it, left)| finished(it, left)).collect();
         prop_assert_eq!(segments, flow.wire_packets(&payload, size));
     }

@@ -290,6 +290,14 @@ impl Chain {
         rest
     }
 
+    /// Lengthens the last buffer by bytes that the caller will write, if it has that room.
+    #[inline]
+    pub fn grow(&mut self, bytes: usize) -> Option<()> {
+        self.room = self.room.checked_sub(bytes)?;
+        self.last().len.set(self.last().len.get() + bytes as u16);
+        Some(())
+    }
+
     #[inline]
     pub(super) fn finish(self) -> Buffer {
         self.head

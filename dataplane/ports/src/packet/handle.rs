@@ -177,6 +177,14 @@ impl Packet {
         parts
     }
 
+    #[inline]
+    pub(crate) fn part_count(&self) -> usize {
+        match self.head().len() == self.wire_len() as usize {
+            true => 1,
+            false => self.parts().count(),
+        }
+    }
+
     /// Another handle to the same bytes, for flooding. It has the same word.
     #[inline]
     pub fn share(&mut self) -> Self {

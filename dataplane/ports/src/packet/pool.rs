@@ -201,6 +201,14 @@ impl Allocator {
         Some((number * BUFFER_BYTES) as u64)
     }
 
+    /// Asks the cache for a packet at this address, and for what is known of its buffer.
+    #[inline]
+    pub(crate) fn prefetch(&self, address: u64) {
+        let Memory { mapping, slots, .. } = &*self.pool.memory;
+        prefetch(mapping.start().wrapping_add(address as usize));
+        prefetch(slots.as_ptr().wrapping_add(address as usize / BUFFER_BYTES));
+    }
+
     /// Takes back a lent buffer in which the kernel has put `len` bytes at `address`.
     ///
     /// # Safety
