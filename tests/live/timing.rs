@@ -1,6 +1,7 @@
 //! Live runs keep the model's times, and their logs replay exactly.
 
 use std::collections::BTreeMap;
+use std::fmt::Debug;
 use std::thread;
 use std::time::Duration;
 
@@ -64,11 +65,6 @@ fn exchange(net: &Net, config: Config) -> Outcome {
 
 /// No packet left early, and `optiq simulate` gives each the same arrival and departure.
 pub fn assert_replays_exactly(outcome: &Outcome) {
-    let times = |rows: Vec<Row>| -> BTreeMap<_, _> {
-        rows.into_iter()
-            .map(|row| ((row.id, row.output), (row.arrival_ns, row.departure_ns)))
-            .collect()
-    };
     let live = outcome.log();
     assert_eq!(outcome.dropped(), 0);
     assert_eq!(
@@ -87,17 +83,51 @@ pub fn assert_replays_exactly(outcome: &Outcome) {
         .map(|row| row.departure_ns.unwrap() - row.arrival_ns.unwrap());
     assert_eq!(delays.max(), Some(outcome.count("delay_ns.max")));
 
+    assert_eq!(fates(live), fates(replay(outcome)));
+}
+
+fn replay(outcome: &Outcome) -> Vec<Row> {
     let mut simulate = optiq();
-    simulate
-        .arg("simulate")
-        .arg(outcome.config_path())
-        .arg("--trace")
-        .arg(outcome.log_path());
+    (simulate.arg("simulate").arg(outcome.config_path())).arg("--trace").arg(outcome.log_path());
     let replayed = simulate.args(["--log", "-"]).succeed();
-    let replayed = csv::Reader::from_reader(replayed.as_bytes())
-        .into_deserialize()
-        .map(Result::unwrap);
-    assert_eq!(times(live), times(replayed.collect()));
+    let rows = csv::Reader::from_reader(replayed.as_bytes()).into_deserialize();
+    rows.map(Result::unwrap).collect()
+}
+
+/// What the model made of each packet, by id and output.
+fn fates(rows: Vec<Row>) -> BTreeMap<impl Ord + Debug, impl PartialEq + Debug> {
+    let fate = |row: Row| ((row.id, row.output), (row.arrival_ns, row.departure_ns, row.dropped));
+    rows.into_iter().map(fate).collect()
+}
+
+#[test]
+fn a_log_with_floods_and_drops_replays_to_the_same_drops() {
+    let Some(net) = Net::quiet(3) else { return };
+    let (host, other) = (net.host(0), net.host(1));
+    let cases = [
+        ("line_queue = 100", "", "line_full"),
+        // The default is shorter live than in a simulation.
+        ("", "", "line_full"),
+        ("propagation_delay = '50ms'", "buffers = 100", "no_buffer"),
+        ("voq_limit = '3000B'", "", "voq_full"),
+    ];
+    for (driver, (fabric, runtime, reason)) in DRIVERS.into_iter().cycle().zip(cases) {
+        let fabric = format!("line_rate = '20M'\nframe = '20ms'\n{fabric}");
+        let switch = net.start(net.config(driver).fabric(&fabric).runtime(runtime));
+        let socket = host.raw();
+        for number in 0..9000 {
+            let to = [BROADCAST, other.mac(), host.mac()][number as usize % 3];
+            socket.send(&ethernet(to, host.mac(), 400, number));
+            if number % 500 == 0 {
+                thread::sleep(Duration::from_millis(2));
+            }
+        }
+        let outcome = switch.stop();
+        for reason in [reason, "same_port"] {
+            assert!(outcome.count(&format!("dropped.{reason}")) > 0, "{fabric}: no {reason}");
+        }
+        assert!(fates(outcome.log()) == fates(replay(&outcome)), "{fabric}");
+    }
 }
 
 #[test]
