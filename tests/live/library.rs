@@ -224,3 +224,28 @@ fn the_example_simulates_and_runs_live() {
         "{stdout}"
     );
 }
+
+#[test]
+fn a_result_that_is_no_schedule_stops_the_switch_with_its_cause() {
+    struct Twice;
+    impl Scheduler for Twice {
+        fn schedule(&mut self, _: &Demand, _: Constraints, schedule: &mut Schedule) {
+            schedule.push(optiq::Cells(10), [optiq::Circuit::between(0, 1); 2]);
+        }
+    }
+    let Some(net) = Net::quiet(2) else { return };
+    let folder = TempDir::new().unwrap();
+    let settings = settings(&net, "af_packet", &folder.path().join("socket"));
+    let settings = settings
+        .with_scheduler("twice", || Box::new(Twice))
+        .unwrap();
+    let switch = inside(&net, || Switch::builder(&settings).start().unwrap());
+    net.host(0)
+        .raw()
+        .send(&net.host(0).packet_to(net.host(1), 200, 7));
+    let error = switch.wait().err().unwrap().to_string();
+    assert!(
+        error.contains("is no schedule") && error.contains("in use"),
+        "{error}"
+    );
+}

@@ -88,7 +88,9 @@ pub fn assert_replays_exactly(outcome: &Outcome) {
 
 fn replay(outcome: &Outcome) -> Vec<Row> {
     let mut simulate = optiq();
-    (simulate.arg("simulate").arg(outcome.config_path())).arg("--trace").arg(outcome.log_path());
+    (simulate.arg("simulate").arg(outcome.config_path()))
+        .arg("--trace")
+        .arg(outcome.log_path());
     let replayed = simulate.args(["--log", "-"]).succeed();
     let rows = csv::Reader::from_reader(replayed.as_bytes()).into_deserialize();
     rows.map(Result::unwrap).collect()
@@ -96,7 +98,12 @@ fn replay(outcome: &Outcome) -> Vec<Row> {
 
 /// What the model made of each packet, by id and output.
 fn fates(rows: Vec<Row>) -> BTreeMap<impl Ord + Debug, impl PartialEq + Debug> {
-    let fate = |row: Row| ((row.id, row.output), (row.arrival_ns, row.departure_ns, row.dropped));
+    let fate = |row: Row| {
+        (
+            (row.id, row.output),
+            (row.arrival_ns, row.departure_ns, row.dropped),
+        )
+    };
     rows.into_iter().map(fate).collect()
 }
 
@@ -124,7 +131,10 @@ fn a_log_with_floods_and_drops_replays_to_the_same_drops() {
         }
         let outcome = switch.stop();
         for reason in [reason, "same_port"] {
-            assert!(outcome.count(&format!("dropped.{reason}")) > 0, "{fabric}: no {reason}");
+            assert!(
+                outcome.count(&format!("dropped.{reason}")) > 0,
+                "{fabric}: no {reason}"
+            );
         }
         assert!(fates(outcome.log()) == fates(replay(&outcome)), "{fabric}");
     }

@@ -212,3 +212,34 @@ fn bad_arguments_are_errors_that_name_them() {
         "{error}"
     );
 }
+
+#[test]
+fn a_result_that_is_no_schedule_is_an_error_with_its_frame_and_cause() {
+    struct Connects([(usize, usize); 2]);
+    impl Scheduler for Connects {
+        fn schedule(&mut self, _: &Demand, _: Constraints, schedule: &mut Schedule) {
+            let circuits = self
+                .0
+                .map(|(input, output)| optiq::Circuit::between(input, output));
+            schedule.push(optiq::Cells(u64::MAX), circuits);
+        }
+    }
+    let run = |circuits| {
+        let settings = switch("ports = 3")
+            .1
+            .with_scheduler("mine", move || Box::new(Connects(circuits)));
+        let packets = [Packet::new(250_000, 0, 1, 100)];
+        Simulation::of_packets(&settings.unwrap(), packets).run()
+    };
+    for (circuits, cause) in [
+        ([(0, 1), (2, 1)], "in use"),
+        ([(0, 1), (2, 3)], "no such port"),
+    ] {
+        let error = run(circuits).err().unwrap().to_string();
+        assert!(
+            error.contains("frame 3") && error.contains(cause),
+            "{error}"
+        );
+    }
+    assert_eq!(run([(0, 1), (1, 0)]).unwrap().sent(), 1);
+}

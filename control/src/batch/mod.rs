@@ -1,23 +1,31 @@
 //! Batch scheduling: from a frame's demand to grants, whether or not the batch fits.
 
 mod ages;
-mod check;
 mod fair;
 mod ledger;
 
 use optiq_config::Release;
 
 use self::ages::Ages;
-use self::check::MatchingCheck;
-pub use self::check::SchedulerFault;
 use self::fair::{HoldLevel, OutputShares};
 use self::ledger::Ledger;
 use crate::schedulers::BatchScheduler;
 use crate::schedulers::first_fit::FirstFit;
+use crate::schedulers::matching::{MatchingCheck, ScheduleError};
 use crate::{Cells, Constraints, Demand, Entry, Grant, Model, Schedule, Scheduler, Timing};
 
 /// The least number of frames for which a scheduler may pass a VOQ over.
 const LEAST_PATIENCE: u64 = 4;
+
+/// A user's own scheduler returned something that no fabric can run.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "the scheduler's result for frame {frame} is no schedule: {cause}; connect each input and each output at most once in a configuration"
+)]
+pub struct SchedulerFault {
+    pub frame: u64,
+    pub cause: ScheduleError,
+}
 
 /// What crosses the fabric in one frame.
 #[derive(Clone, Copy, Debug)]

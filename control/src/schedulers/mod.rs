@@ -7,6 +7,7 @@ mod choice;
 mod eclipse;
 pub(crate) mod first_fit;
 mod greedy;
+pub(crate) mod matching;
 mod optimal;
 mod quantised;
 mod refined;
@@ -16,9 +17,10 @@ mod solstice;
 mod sort;
 mod square;
 
-pub use audit::{Audit, ScheduleError, audit};
+pub use audit::{Audit, audit};
 pub use choice::BatchScheduler;
 pub use greedy::Greedy;
+pub use matching::ScheduleError;
 pub use optimal::{Optimum, optimal};
 pub use rotor::end_with_last_cell;
 

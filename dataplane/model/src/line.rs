@@ -67,7 +67,7 @@ impl Line {
 
     /// Takes room for so many packets now. No more may ever wait.
     pub fn reserve(&mut self, packets: usize) {
-        self.entries.resize(packets, VACANT);
+        self.entries.resize(packets.max(self.tail), VACANT);
         self.is_reserved = true;
     }
 

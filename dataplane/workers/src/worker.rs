@@ -44,7 +44,6 @@ impl Worker {
 
     /// For the thread that will run it, before the first round.
     pub fn make_resident(&mut self) {
-        assert_eq!(self.now_ns, 0, "it has not run yet");
         (self.ingress.iter_mut()).for_each(|ingress| ingress.input.make_resident());
     }
 

@@ -16,6 +16,7 @@ use crate::sync::{AtomicU32, AtomicU64, zeros};
 
 /// The words of a descriptor without its id, which only the log needs.
 const WORDS: usize = 4;
+const LEAST_PAGE: usize = 4096;
 const CACHE_LINE: usize = 64;
 const WORDS_A_LINE: usize = CACHE_LINE / size_of::<u64>();
 
@@ -63,10 +64,16 @@ impl Store {
         sizing.places() * words * size_of::<u64>() + sizing.chunks * size_of::<u32>()
     }
 
-    /// Writes all of a store that is still empty, so that no packet waits for a page.
+    /// Takes its pages now, so that no packet waits for one. It changes no word.
     pub fn make_resident(&self) {
-        (self.words.iter().chain(&self.ids)).for_each(|word| word.store(0, Relaxed));
-        self.links.iter().for_each(|link| link.store(0, Relaxed));
+        for words in [&self.words, &self.ids] {
+            for word in words.iter().step_by(LEAST_PAGE / size_of::<u64>()) {
+                let _ = word.compare_exchange(0, 0, Relaxed, Relaxed);
+            }
+        }
+        for link in self.links.iter().step_by(LEAST_PAGE / size_of::<u32>()) {
+            let _ = link.compare_exchange(0, 0, Relaxed, Relaxed);
+        }
     }
 
     /// The places from this one to the end of its chunk.

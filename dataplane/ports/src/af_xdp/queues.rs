@@ -83,7 +83,7 @@ impl Queues {
     #[inline]
     pub fn prefetch(&self) {
         for (queue, allocator) in self.queues.iter().zip(self.allocator.iter().cycle()) {
-            (queue.ring.peek().take(BURST)).for_each(|part| allocator.prefetch(part.start()));
+            (queue.ring.peek().take(BURST)).for_each(|part| allocator.prefetch(part.address));
         }
     }
 
@@ -95,7 +95,7 @@ impl Queues {
             let part = queue.ring.pop()?;
             queue.lent -= 1;
             // SAFETY: the kernel has handed this buffer back.
-            let redeemed = unsafe { allocator.redeem(part.start(), part.len) };
+            let redeemed = unsafe { allocator.redeem(part.address, part.len) };
             let mut buffer = redeemed.expect("the kernel returns only buffers that it was lent");
             let (chain, stamp) = match queue.partial.take() {
                 None => {

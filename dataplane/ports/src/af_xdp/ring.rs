@@ -21,15 +21,6 @@ pub struct Descriptor {
     pub options: u32,
 }
 
-impl Descriptor {
-    /// Where the bytes are. For unaligned buffers the kernel gives the offset apart, in the top bits.
-    #[inline]
-    pub fn start(&self) -> u64 {
-        (self.address & libc::XSK_UNALIGNED_BUF_ADDR_MASK)
-            + (self.address >> libc::XSK_UNALIGNED_BUF_OFFSET_SHIFT)
-    }
-}
-
 /// We are either its producer or its consumer. Positions count entries, and wrap.
 pub struct Ring<T> {
     mapping: Mapping,

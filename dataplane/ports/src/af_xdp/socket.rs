@@ -50,7 +50,7 @@ pub fn open(link: &Link, count: u32, allocator: Allocator) -> Result<Sockets, Fa
     let depth = queue_depth(count);
     // The first socket on a queue owns that queue's fill and completion rings.
     let socket = new_socket()?;
-    register(&socket, allocator.pool(), link)?;
+    register(&socket, allocator.pool())?;
     let mut queues = Queues::new(allocator);
     let mut first_fill = Some(Ring::fill(&socket, depth).step(MAPPING)?);
     let sending = Sending {
@@ -87,23 +87,16 @@ pub fn open(link: &Link, count: u32, allocator: Allocator) -> Result<Sockets, Fa
 }
 
 /// Each port registers the pool anew, so that none depends on another's device staying.
-fn register(socket: &OwnedFd, pool: &Pool, link: &Link) -> Result<(), Fault> {
+fn register(socket: &OwnedFd, pool: &Pool) -> Result<(), Fault> {
     let mut limit = getrlimit(Resource::Memlock);
     limit.current = limit.maximum;
     let _ = setrlimit(Resource::Memlock, limit);
-    // Ours are aligned all the same, but the kernel then reuses the few records of buffers that are
-    // in its cache, in place of one for each buffer. Some NICs' drivers are slower so.
-    let mut flags = XdpUmemRegFlags::empty();
-    flags.set(
-        XdpUmemRegFlags::XDP_UMEM_UNALIGNED_CHUNK_FLAG,
-        link.kind == "veth",
-    );
     let memory = XdpUmemReg {
         addr: pool.mapping().start().expose_provenance() as u64,
         len: pool.mapping().len() as u64,
         chunk_size: BUFFER_BYTES as u32,
         headroom: 0,
-        flags,
+        flags: XdpUmemRegFlags::empty(),
         tx_metadata_len: 0,
     };
     match sockopt::set_xdp_umem_reg(socket, memory) {

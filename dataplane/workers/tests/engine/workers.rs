@@ -315,6 +315,41 @@ fn what_is_inside_at_the_end_is_counted_and_logged() {
 }
 
 #[test]
+fn no_scheduler_makes_the_packet_path_allocate() {
+    const PORTS: usize = 16;
+    for algorithm in ALGORITHMS.iter().filter(|algorithm| algorithm.live) {
+        let fabric = format!(
+            "reconfiguration_delay = '100ns'\nscheduler = '{}'",
+            algorithm.name
+        );
+        let (rig, mut workers) = Rig::new(PORTS, &fabric, &[0]);
+        let mut random = Rng::with_seed(4);
+        let offer = |number| {
+            let output = (number + random.usize(1..PORTS)) % PORTS;
+            (
+                number % PORTS,
+                packet(number % PORTS, Some(output), 0, random.usize(60..1500)),
+            )
+        };
+        let offers: Vec<_> = (0..4000).map(offer).collect();
+        rig.reserve(offers.len());
+        let allocations = allocation_counter::measure(|| {
+            offers
+                .iter()
+                .for_each(|(input, packet)| rig.offer(*input, packet));
+            rig.run(&mut workers, 40 * MS);
+        });
+        let sent = rig.finish(workers).0.sent;
+        assert_eq!(
+            (allocations.count_total, sent),
+            (0, 4000),
+            "{}",
+            algorithm.name
+        );
+    }
+}
+
+#[test]
 fn the_packet_path_does_not_allocate() {
     let overload = "voq_limit = '50 cells'\necn_threshold = '20 cells'\nline_queue = 100";
     let fixed = "scheduler = 'fixed'\nschedule = '3 50 1/2/3/0 50 2/3/0/1 50 3/0/1/2'\n[packet_switch]\nrate = '100M'";

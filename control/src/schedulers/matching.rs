@@ -1,19 +1,20 @@
-//! Checks the schedules of a user's own scheduler.
+//! Checks that each configuration of a schedule is a matching.
 
-use crate::Schedule;
-use crate::schedulers::ScheduleError;
+use crate::{Circuit, Schedule};
 
-/// A user's own scheduler returned something that no fabric can run.
+/// Why no fabric can run a schedule. Configurations are numbered from 0.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error(
-    "the scheduler's result for frame {frame} is no schedule: {cause}; connect each input and each output at most once in a configuration"
-)]
-pub struct SchedulerFault {
-    pub frame: u64,
-    pub cause: ScheduleError,
+#[non_exhaustive]
+pub enum ScheduleError {
+    /// This circuit of this configuration names a port that the demand does not have.
+    #[error("configuration {0} connects {input} to {output}, and there is no such port", input = .1.input, output = .1.output)]
+    NoSuchPort(usize, Circuit),
+    /// This circuit of this configuration shares its input or output with an earlier one.
+    #[error("configuration {0} connects {input} to {output}, and one of them is in use", input = .1.input, output = .1.output)]
+    PortInUse(usize, Circuit),
 }
 
-pub(super) struct MatchingCheck {
+pub(crate) struct MatchingCheck {
     /// For each input and then each output, the last configuration that used it.
     last_used: Vec<Option<usize>>,
 }
