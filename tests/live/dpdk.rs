@@ -238,7 +238,7 @@ fn what_cannot_start_says_why() {
         ("net_af_packet0,iface=p7", "", 1, "no such device"),
         ("net_nonesuch0", "", 1, "cannot make the device"),
         ("net_null0", "'--nonesuch'", 2, "--nonesuch"),
-        ("net_null0", "'-m', '16'", 1, "raise or remove -m"),
+        ("net_ring0", "'-m', '16'", 1, "raise or remove -m"),
     ] {
         let refusal = net.try_start(port("a", device) + &eal(more)).err().unwrap();
         assert_eq!(refusal.expect_error(code, &[words]).stdout, "");
