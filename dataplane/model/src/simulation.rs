@@ -14,8 +14,10 @@ use crate::parts::{Parts, abandon};
 use crate::sizing::{BURST, Sizing};
 use crate::stats::{Snapshot, TimingCounters};
 
-/// An input gathers its packets once it has this many, since a row stays in the cache for a batch.
-const GATHERED_AT_ONCE: usize = 4096;
+/// An input gathers its packets in batches, since a row stays in the cache for a batch. The inputs
+/// share out this many, which bounds the memory of their lines.
+const UNGATHERED_PACKETS: usize = 1 << 18;
+const MOST_GATHERED_AT_ONCE: usize = 4096;
 
 /// The bytes of a packet from a capture.
 struct Content {
@@ -87,6 +89,7 @@ pub struct Simulation<O> {
     meters: Arc<TimingCounters>,
     context: Context<O>,
     departures: [Departure; BURST],
+    gathered_at_once: usize,
     now_ns: u64,
     frame_end_ns: u64,
 }
@@ -117,6 +120,7 @@ impl<O: Observer> Simulation<O> {
                 last_departure_ns: 0,
             },
             departures: [Departure::default(); _],
+            gathered_at_once: (UNGATHERED_PACKETS / model.ports).min(MOST_GATHERED_AT_ONCE),
             now_ns: 0,
             frame_end_ns: 0,
         }
@@ -151,7 +155,7 @@ impl<O: Observer> Simulation<O> {
             verdict,
         };
         input.receive(train, &mut self.context);
-        if input.on_line() >= GATHERED_AT_ONCE {
+        if input.on_line() >= self.gathered_at_once {
             input.gather(&mut self.context);
         }
     }
