@@ -94,8 +94,12 @@ fn it_shows_the_switch_and_always_restores_the_terminal() {
     for text in ["h0 · 20", "1 voq_full", "━h0━"] {
         terminal.wait_for(text);
     }
-    terminal.tmux("resize-window -x 40 -y 12").succeed();
-    terminal.wait_for("h0 · 20 h1 · · q quit");
+    // The height leaves room for a warning of lateness, which a busy machine may cause.
+    terminal.tmux("resize-window -x 40 -y 16").succeed();
+    wait_until("one panel", || {
+        let screen = terminal.wait_for("h0 · 20 h1 · ·");
+        screen.contains("q quit") && !screen.contains("Circuits")
+    });
     terminal.tmux("send-keys Tab").succeed();
     terminal.wait_for("b/s carried");
     terminal.tmux("send-keys q").succeed();
