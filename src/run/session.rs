@@ -71,10 +71,20 @@ impl Session {
 
     pub(super) fn maintain(&mut self) {
         self.devices.maintain();
+        self.forget_hosts_behind_dead_links();
         if Instant::now() >= self.next_sample {
             self.next_sample = Instant::now() + SAMPLING;
             self.record_history();
             self.ask_for_frames(FRAMES_A_SAMPLE);
+        }
+    }
+
+    /// For as long as a link is down, since packets from before may still be read.
+    fn forget_hosts_behind_dead_links(&self) {
+        let is_down = |port| !self.devices.status(port).link_up;
+        let down: Vec<bool> = (0..self.model.ports).map(is_down).collect();
+        if down.contains(&true) {
+            (self.switch.workers.classifier).forget(|port| down[port.index()]);
         }
     }
 

@@ -144,6 +144,34 @@ fn a_port_recovers_from_a_link_that_is_down_flaps_or_is_made_again() {
 }
 
 #[test]
+fn a_host_whose_link_is_down_or_gone_is_looked_for_on_all_ports() {
+    on_each_driver(3, &[], |net, driver| {
+        let [sender, leaver, other] = [0, 1, 2].map(|index| net.host(index));
+        let switch = start(net, driver);
+        let (from, elsewhere) = (sender.raw(), other.raw());
+        for is_deleted in [false, true] {
+            await_path(leaver, sender);
+            await_path(sender, leaver);
+            elsewhere.drain();
+            assert_carried(&from, &leaver.raw(), &[sender.packet_to(leaver, 60, 0)]);
+            match is_deleted {
+                true => leaver.port.delete().unwrap(),
+                false => leaver.device.set_up(false).unwrap(),
+            }
+            await_link(&switch, 1, false);
+            // The packet before was not flooded, so this is the first to come there.
+            assert_carried(&from, &elsewhere, &[sender.packet_to(leaver, 60, 1)]);
+            match is_deleted {
+                true => leaver.plug().unwrap(),
+                false => leaver.device.set_up(true).unwrap(),
+            }
+            await_link(&switch, 1, true);
+        }
+        stop_without_leaks(switch);
+    });
+}
+
+#[test]
 fn fifty_restarts_after_sigkill_all_work_and_leave_nothing() {
     on_each_driver(2, &["ip"], |net, driver| {
         let config = net.config(driver).runtime("buffers = 256");

@@ -26,6 +26,8 @@ pub struct Workers {
     /// One for each thread of the layout.
     pub all: Vec<Worker>,
     pub counters: Counters,
+    /// It shares the workers' learned addresses.
+    pub classifier: Classifier,
     pub log: Option<LogReader>,
     /// Takes one change at a time, which comes back on `applied`.
     pub changes: Sender<Change>,
@@ -97,6 +99,7 @@ impl Workers {
         Self {
             all,
             counters,
+            classifier,
             log,
             changes,
             applied,

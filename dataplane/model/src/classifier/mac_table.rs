@@ -78,6 +78,16 @@ impl MacTable {
             .store(mac.0 | u64::from(port.0) << MAC_BITS, Relaxed);
     }
 
+    /// A station that a worker learns in the same entry meanwhile stays.
+    pub fn forget(&self, is_gone: impl Fn(PortId) -> bool) {
+        for entry in self.sets.iter().flatten() {
+            let station = entry.station.load(Relaxed);
+            if station != 0 && is_gone(PortId((station >> MAC_BITS) as u16)) {
+                let _ = entry.station.compare_exchange(station, 0, Relaxed, Relaxed);
+            }
+        }
+    }
+
     #[inline]
     pub fn find(&self, mac: Mac, now_ns: u64) -> Option<PortId> {
         let (entry, port) = self.entry(mac)?;

@@ -84,6 +84,12 @@ impl Classifier {
         self.routes = routes;
     }
 
+    /// Forgets the addresses learned on some ports, so that packets for them flood. It reads the
+    /// whole table, so it is not for the packet path.
+    pub fn forget(&self, is_gone: impl Fn(PortId) -> bool) {
+        self.learned.forget(is_gone);
+    }
+
     /// The output of everything from this input, if its packets are not to be parsed.
     #[inline]
     pub fn forward_to(&self, input: PortId) -> Option<PortId> {

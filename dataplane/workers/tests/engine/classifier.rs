@@ -65,6 +65,26 @@ fn stations_are_learned_moved_and_forgotten() {
 }
 
 #[test]
+fn the_stations_of_one_port_are_forgotten_by_every_worker_and_learned_again() {
+    let (worker, stations) = (classifier(""), 0..300);
+    let port = |number: u64| (number % 2) as u16;
+    let to = |number| from(&worker, 2, &ethernet(A + 16 + number, B));
+    for number in stations.clone() {
+        from(&worker, port(number), &ethernet(BROADCAST, A + 16 + number));
+        assert_eq!(to(number), Forward(PortId(port(number))));
+    }
+    worker.clone().forget(|port| port == PortId(0));
+    for number in stations {
+        assert_eq!(
+            to(number),
+            [Flood, Forward(PortId(1))][usize::from(port(number))]
+        );
+    }
+    from(&worker, 0, &ethernet(BROADCAST, A + 16));
+    assert_eq!(to(0), Forward(PortId(0)));
+}
+
+#[test]
 fn a_group_address_is_never_learned() {
     let switch = classifier("");
     from(&switch, 1, &ethernet(A, BROADCAST));
