@@ -107,13 +107,18 @@ pub struct FrameSamples(Vec<(u128, Frame)>);
 impl FrameSamples {
     /// `frame` is called only if a frame with this demand is one to keep.
     pub fn offer(&mut self, demand: &[Entry], frame: impl FnOnce() -> Frame) {
-        let cells: Cells = demand.iter().map(|entry| entry.cells).sum();
-        let load = u128::from(cells.0) * demand.len() as u128;
-        let place = self.0.partition_point(|(kept, _)| *kept >= load);
-        if place < SAMPLES && demand.len() <= MOST_SAMPLED_ENTRIES {
+        if let Some((place, load)) = self.place_for(demand) {
             self.0.truncate(SAMPLES - 1);
             self.0.insert(place, (load, frame()));
         }
+    }
+
+    /// Where a frame with this demand would be kept, and its load.
+    pub fn place_for(&self, demand: &[Entry]) -> Option<(usize, u128)> {
+        let cells: Cells = demand.iter().map(|entry| entry.cells).sum();
+        let load = u128::from(cells.0) * demand.len() as u128;
+        let place = self.0.partition_point(|(kept, _)| *kept >= load);
+        (place < SAMPLES && demand.len() <= MOST_SAMPLED_ENTRIES).then_some((place, load))
     }
 
     /// In time order.

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 
 use anyhow::Context;
-use optiq_control::Timing;
+use optiq_control::{Demand, Timing};
 use optiq_model::{FrameView, Observer, Record};
 
 use super::capture::CaptureWriter;
@@ -124,5 +124,9 @@ impl Observer for Recorder {
 
     fn frame(&mut self, view: &FrameView) {
         self.samples.offer(view.demand.entries(), || view.into());
+    }
+
+    fn skip_frames(&mut self, _: u64, demand: &Demand) -> bool {
+        self.samples.place_for(demand.entries()).is_none()
     }
 }

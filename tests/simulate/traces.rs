@@ -248,3 +248,18 @@ fn ten_times_the_rows_take_no_more_memory() {
     // Holding the longer trace's rows would take 17 MiB more.
     assert!(long < short + 2048, "{short} KiB grew to {long} KiB");
 }
+
+#[test]
+fn frames_that_a_packet_waits_out_in_the_dark_are_counted_and_sampled_at_once() {
+    let folder = Folder::new("");
+    let schedule = r#"{"delay": 0, "configurations": [{"hold": "60s", "circuits": []}, {"hold": "1ms", "circuits": [[0, 1]]}]}"#;
+    let fabric = "[fabric]\nports = 2\ncell_size = 125\nframe = '1us'\nscheduler = 'fixed'";
+    folder.write("switch.toml", format!("{fabric}\nschedule = '{schedule}'"));
+    folder.write("trace.csv", format!("{HEADER}0,0,1,125\n1000000,0,1,125\n"));
+    let summary = folder.summary("--trace trace.csv");
+    assert_eq!(summary["sent"], 2);
+    assert_eq!(summary["frames"]["busy"], 60_000_001);
+    let samples = summary["sample_frames"].as_array().unwrap().iter();
+    let frames: Vec<u64> = samples.map(|it| it["frame"].as_u64().unwrap()).collect();
+    assert_eq!(frames, Vec::from_iter(1000..1008));
+}

@@ -21,6 +21,8 @@ pub struct FixedFabric {
     inputs: Vec<Option<PortId>>,
     /// The tick of the next change of configuration or frame.
     stretch_end: Tick,
+    /// That of the next change of configuration.
+    step_end: Tick,
 }
 
 impl FixedFabric {
@@ -44,6 +46,7 @@ impl FixedFabric {
             in_cycle,
             inputs: vec![None; ports],
             stretch_end: Tick(0),
+            step_end: Tick(0),
         }
     }
 
@@ -54,6 +57,22 @@ impl FixedFabric {
     /// Whether any cell that waits will ever cross.
     pub fn has_work(&self) -> bool {
         self.lines.pending > 0
+    }
+
+    /// If no cell that waits can cross now, the frame in which the configuration next changes.
+    pub fn stalled_until(&self) -> Option<u64> {
+        let timing = &self.lines.timing;
+        (self.is_stalled()).then(|| timing.frame_from(timing.slot_at_or_before_tick(self.step_end)))
+    }
+
+    fn is_stalled(&self) -> bool {
+        let mut circuits = (self.inputs.iter().zip(0..)).filter_map(|(&input, output)| {
+            Some(Circuit {
+                input: input?,
+                output: PortId(output),
+            })
+        });
+        self.beats.is_none() && circuits.all(|circuit| self.lines.waiting[circuit] == 0)
     }
 
     /// Grants all that crosses before `time`.
@@ -108,6 +127,12 @@ impl FixedFabric {
                 }
                 return tick;
             }
+            if self.is_stalled() {
+                let until = tick.min(self.step_end);
+                self.lines.served_until.fill(until);
+                self.begin_stretch(until);
+                continue;
+            }
             self.serve_circuits(event, emit);
             if event == self.stretch_end {
                 self.begin_stretch(event);
@@ -125,6 +150,7 @@ impl FixedFabric {
             self.inputs[circuit.output.index()] = Some(circuit.input);
         }
         let frame = timing.frame_from(timing.slot_at_or_before_tick(tick));
+        self.step_end = step_end;
         self.stretch_end = step_end.min(timing.tick_at_or_after(timing.frame_start(frame + 1)));
         self.lines.horizon = Slot(0) + timing.slots_for(self.stretch_end) + timing.frame;
     }

@@ -88,6 +88,12 @@ pub trait Observer {
     fn output(&mut self, _record: &Record, _content: &[u8]) {}
 
     fn frame(&mut self, _view: &FrameView) {}
+
+    /// Whether it will do without so many frames in which this demand waits and nothing crosses.
+    /// If not, it is shown the first and asked again.
+    fn skip_frames(&mut self, _count: u64, _demand: &Demand) -> bool {
+        true
+    }
 }
 
 /// Watches nothing.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use optiq_config::Config;
-use optiq_control::{Model, PortId, SchedulerFault};
+use optiq_control::{Demand, Model, PortId, SchedulerFault};
 
 use crate::classifier::{Classifier, Verdict, mark_congestion};
 use crate::descriptor::{Handle, PacketMemory, Train};
@@ -51,6 +51,10 @@ impl<O: Observer> Observer for Context<O> {
 
     fn frame(&mut self, view: &FrameView) {
         self.observer.frame(view);
+    }
+
+    fn skip_frames(&mut self, count: u64, demand: &Demand) -> bool {
+        self.observer.skip_frames(count, demand)
     }
 }
 
@@ -185,8 +189,10 @@ impl<O: Observer> Simulation<O> {
         let Parts {
             inputs, control, ..
         } = &self.parts;
-        let has_work = control.has_work() || inputs.iter().any(|input| input.holds_packets());
-        (has_work && !self.has_failed()).then_some(self.frame_end_ns)
+        let holds_packets = inputs.iter().any(|input| input.holds_packets());
+        let stalled_ns = control.stalled_until_ns().filter(|_| !holds_packets);
+        ((control.has_work() || holds_packets) && !self.has_failed())
+            .then(|| self.frame_end_ns.max(stalled_ns.unwrap_or(0)))
     }
 
     /// Moves the clock on. No packet may then be offered before this time.

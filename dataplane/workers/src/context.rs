@@ -7,6 +7,7 @@
 
 use std::mem::ManuallyDrop;
 
+use optiq_control::Demand;
 use optiq_model::{
     Departure, FrameView, Handle, Observer, Output, PacketMemory, Record, mark_congestion,
 };
@@ -43,6 +44,10 @@ impl<O: Observer> Observer for Context<O> {
 
     fn frame(&mut self, view: &FrameView) {
         self.observer.frame(view);
+    }
+
+    fn skip_frames(&mut self, count: u64, demand: &Demand) -> bool {
+        self.observer.skip_frames(count, demand)
     }
 }
 

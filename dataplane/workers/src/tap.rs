@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender};
+use optiq_control::Demand;
 use optiq_model::{Counter, FrameRecord, FrameView, Observer, Record, ring};
 use rtrb::{Consumer, Producer};
 
@@ -49,6 +50,15 @@ impl Observer for Tap {
             // A watcher that has more records out than the channel holds loses one.
             let _ = tap.filled.try_send(record);
         }
+    }
+
+    fn skip_frames(&mut self, count: u64, _: &Demand) -> bool {
+        let Some(tap) = &mut self.frames else {
+            return true;
+        };
+        let is_unwatched = tap.blank.is_empty();
+        tap.sequence += if is_unwatched { count } else { 0 };
+        is_unwatched
     }
 }
 

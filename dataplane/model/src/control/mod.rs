@@ -56,6 +56,22 @@ impl Control {
         self.timing.nanos(self.timing.frame_start(self.frame + 1))
     }
 
+    /// When cells may next cross, if those that wait have no circuit now and no more come.
+    pub(crate) fn stalled_until_ns(&self) -> Option<u64> {
+        let Fabric::Fixed(fixed) = &self.settings.fabric else {
+            return None;
+        };
+        let frame = fixed
+            .fabric
+            .stalled_until()
+            .filter(|_| fixed.fabric.has_work())?;
+        let horizon = self.timing.slot_at_or_before(self.timing.horizon_ns());
+        Some(
+            self.timing
+                .nanos(self.timing.frame_start(frame).min(horizon)),
+        )
+    }
+
     /// What was wrong with a schedule of the user's own scheduler. Control goes no further then.
     #[inline]
     pub fn fault(&self) -> Option<&SchedulerFault> {
@@ -138,16 +154,36 @@ impl Control {
             },
         };
         // Frames in which nothing waits and nothing comes are skipped.
-        let frame = if self.has_backlog {
-            self.frame + 1
-        } else {
-            self.next_frame
+        let frame = match (self.has_backlog, &change) {
+            (false, _) => self.next_frame,
+            (true, None) => self.skip_stalled_frames(observer),
+            (true, Some(_)) => self.frame + 1,
         };
         self.open(frame, change.as_ref());
         if let (Some(change), Some(mailbox)) = (change, &self.mailbox) {
             // If the sender is no longer waiting, the old settings are freed here.
             let _ = mailbox.applied.try_send(Change { frame, ..change });
         }
+    }
+
+    /// Passes over the frames in which cells wait for a fixed schedule and none comes or crosses.
+    /// Returns the one after them.
+    fn skip_stalled_frames(&mut self, observer: &mut impl Observer) -> u64 {
+        let first = self.frame + 1;
+        let Fabric::Fixed(fixed) = &mut self.settings.fabric else {
+            return first;
+        };
+        let end =
+            (fixed.fabric.stalled_until()).map_or(first, |it| it.min(self.next_frame).max(first));
+        self.outbox.counters.busy_frames.add(end - first);
+        let demand = self.demand.demand();
+        for frame in first..end {
+            if observer.skip_frames(end - frame, demand) {
+                break;
+            }
+            fixed.show(frame, demand, observer);
+        }
+        end
     }
 
     /// Swaps the settings. The VOQs stay as they are, so no packet is lost.

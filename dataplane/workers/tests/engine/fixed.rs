@@ -193,3 +193,22 @@ fn a_pair_that_is_never_connected_is_counted_and_holds_nothing_up() {
         [Some(DropReason::NoCircuit), None]
     );
 }
+
+#[test]
+fn frames_in_which_cells_only_wait_are_counted_and_not_stepped_through() {
+    // A minute dark, a minute of other circuits, and then theirs: 10⁸ frames a cycle.
+    const MINUTE_NS: u64 = 60_000 * MS;
+    let schedule = r#"{"delay": 0, "configurations": [{"hold": "60s", "circuits": []},
+        {"hold": "60s", "circuits": [[1, 0]]}, {"hold": "1ms", "circuits": [[0, 1]]}]}"#;
+    let (cycle_ns, cycles) = (2 * MINUTE_NS + MS, 0..1000);
+    let trace = cycles
+        .clone()
+        .map(|cycle| offer(cycle * cycle_ns, 0, 1, 125));
+    let outcome = simulate(2, &fabric(schedule, "frame = '1us'"), trace.collect());
+    let departures = cycles.map(|cycle| cycle * cycle_ns + 2 * MINUTE_NS + 2000);
+    assert_eq!(outcome.departures(), departures.collect::<Vec<_>>());
+    assert_eq!(
+        outcome.counts.busy_frames,
+        1000 * (2 * MINUTE_NS / 1000 + 1)
+    );
+}
