@@ -19,7 +19,7 @@ pub mod schedulers;
 mod timing;
 mod units;
 
-pub use batch::{Plan, Planner, SchedulerFault};
+pub use batch::{Packets, Plan, Planner, SchedulerFault};
 pub use bound::lower_bound;
 pub use cycle::Cycle;
 pub use demand::DemandWriter;

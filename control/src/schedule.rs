@@ -84,6 +84,10 @@ impl Schedule {
         self.holds.push((hold, self.circuits.len()));
     }
 
+    pub(crate) fn extend<'a>(&mut self, configurations: impl Iterator<Item = Configuration<'a>>) {
+        configurations.for_each(|it| self.push(it.hold, it.circuits.iter().copied()));
+    }
+
     /// The configurations, in the order in which they are held.
     pub fn configurations(
         &self,

@@ -100,7 +100,7 @@ fn slow_scheduler(Setup { config, model, .. }: &Setup) -> Option<String> {
     );
     let time = |frame| {
         let start = Instant::now();
-        let _ = planner.plan(frame, &demand);
+        let _ = planner.plan(frame, &demand, &());
         start.elapsed().as_nanos() as u64
     };
     let took_ns = (1..=3).map(time).min()?;

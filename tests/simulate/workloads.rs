@@ -213,3 +213,19 @@ fn bad_workloads_are_refused() {
         "two or more",
     );
 }
+
+#[test]
+fn an_incast_fills_its_output_with_the_default_settings() {
+    for ports in [33, 38] {
+        let folder = Folder::new("");
+        folder.write("switch.toml", format!("[fabric]\nports = {ports}"));
+        let log = folder
+            .stdout("--workload incast --load 0.25 --packet-size 1472 --duration 60ms --log -");
+        let departures = rows(&log)
+            .into_iter()
+            .filter_map(|row| row.text("departure_ns").parse().ok());
+        // The first leaves after 2 ms, and each takes 23 slots of 512 ns.
+        let sent = departures.filter(|&at: &u64| at < 62_000_000).count();
+        assert!(sent * 23 * 512 >= 58_800_000, "{sent} at {ports} ports");
+    }
+}

@@ -26,6 +26,10 @@ impl Ages {
         (self.since[circuit], self.service[circuit])
     }
 
+    pub fn service(&self, circuit: Circuit) -> u64 {
+        self.service[circuit]
+    }
+
     /// Notes the VOQs that are new, and returns the longest wait in frames.
     pub fn enter(&mut self, frame: u64, demand: &Demand) -> u64 {
         let mut oldest = frame;

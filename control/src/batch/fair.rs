@@ -1,6 +1,7 @@
 //! Max-min fair shares: of an output line among its VOQs, and of a frame among its holds.
 
-use crate::{Cells, Entry, Schedule};
+use super::window::Window;
+use crate::{Cells, Configuration, Entry, Schedule};
 
 /// The highest cap under which `rising` amounts add up to at most `budget`: the cap, how many
 /// amounts are at or below it, and what is left of the budget. `None` if no cap is needed.
@@ -25,6 +26,7 @@ pub(super) struct OutputShares {
     contenders: Vec<usize>,
     /// For each output, the input that is next in turn for a cell that cannot be shared evenly.
     turns: Vec<usize>,
+    marked_turns: Vec<usize>,
 }
 
 impl OutputShares {
@@ -33,7 +35,17 @@ impl OutputShares {
             totals: vec![Cells(0); ports],
             contenders: Vec::with_capacity(ports * ports),
             turns: vec![0; ports],
+            marked_turns: vec![0; ports],
         }
+    }
+
+    pub fn mark(&mut self) {
+        self.marked_turns.copy_from_slice(&self.turns);
+    }
+
+    /// Goes back to the last [`Self::mark`], so that a plan that is only tried costs nobody a turn.
+    pub fn rewind(&mut self) {
+        self.turns.copy_from_slice(&self.marked_turns);
     }
 
     pub fn heaviest_output(&mut self, entries: &[Entry]) -> Cells {
@@ -93,12 +105,20 @@ impl HoldLevel {
         }
     }
 
-    pub fn holds(&self) -> &[Cells] {
-        &self.holds
+    /// The configurations, with their holds capped at the one level that fills the window. Their
+    /// dark times must fit.
+    pub fn fit<'a>(
+        &'a mut self,
+        schedule: &'a Schedule,
+        window: Window,
+        frame: u64,
+    ) -> impl DoubleEndedIterator<Item = Configuration<'a>> {
+        self.cap(schedule, window, frame);
+        (schedule.configurations().zip(&self.holds))
+            .map(|(Configuration { circuits, .. }, &hold)| Configuration { hold, circuits })
     }
 
-    /// Caps the holds at the one level that fills `room`. The dark times must fit.
-    pub fn fit(&mut self, schedule: &Schedule, delay: Cells, room: Cells, frame: u64) {
+    fn cap(&mut self, schedule: &Schedule, Window { delay, room }: Window, frame: u64) {
         self.holds.clear();
         self.holds.extend(
             schedule

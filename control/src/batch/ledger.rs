@@ -6,7 +6,8 @@ use crate::matrix::Matrix;
 use crate::packet_path::PacketPath;
 use crate::scale::{scale, scale_up};
 use crate::{
-    Cells, Circuit, Demand, Entry, Grant, Model, PacketSwitch, Path, Schedule, Slot, Tick, Timing,
+    Cells, Circuit, Demand, Entry, Grant, Model, PacketSwitch, Path, PortId, Schedule, Slot, Tick,
+    Timing,
 };
 
 pub(super) struct Ledger {
@@ -64,6 +65,12 @@ impl Ledger {
         &self.output_room
     }
 
+    /// The cells of earlier frames that an output will still have when this one ends.
+    pub fn overrun(&self, output: PortId) -> Cells {
+        let end = self.base + self.timing.frame;
+        Cells(self.line_free[output.index()].0.saturating_sub(end.0))
+    }
+
     /// Starts the frame afresh. Small entries go to the packet switch, and the rest into `wanted`.
     pub fn open(&mut self, frame: u64, demand: &Demand, output_room: Cells, wanted: &mut Demand) {
         self.base = self.timing.frame_start(frame);
@@ -90,6 +97,26 @@ impl Ledger {
     /// Grants each circuit of `schedule` as much as its hold and its entry in `allowed` permit.
     /// The packet switch then takes what it can of the rest.
     pub fn grant(&mut self, schedule: &Schedule, demand: &Demand, allowed: &[Entry]) {
+        self.for_each_run(schedule, allowed, |ledger, run, tick| {
+            ledger.record(run, Path::Circuit, tick);
+        });
+        if self.packet_switch.is_some() {
+            self.switch_packets(demand, Cells(u64::MAX));
+            self.interleave_paths();
+        }
+    }
+
+    /// Shows what [`Self::grant`] would give the circuits.
+    pub fn preview(&mut self, schedule: &Schedule, allowed: &[Entry], mut show: impl FnMut(Entry)) {
+        self.for_each_run(schedule, allowed, |_, run, _| show(run));
+    }
+
+    fn for_each_run(
+        &mut self,
+        schedule: &Schedule,
+        allowed: &[Entry],
+        mut take: impl FnMut(&mut Self, Entry, Tick),
+    ) {
         for entry in allowed {
             self.allowed[entry.circuit] = entry.cells.0;
         }
@@ -100,7 +127,7 @@ impl Ledger {
                 let cells = Cells(self.allowed[circuit]).min(configuration.hold);
                 if cells > Cells(0) {
                     self.allowed[circuit] -= cells.0;
-                    self.record(Entry { circuit, cells }, Path::Circuit, tick);
+                    take(self, Entry { circuit, cells }, tick);
                 }
             }
             tick = tick + configuration.hold;
@@ -108,15 +135,13 @@ impl Ledger {
         for entry in allowed {
             self.allowed[entry.circuit] = 0;
         }
-        if self.packet_switch.is_some() {
-            self.switch_packets(demand, Cells(u64::MAX));
-            self.interleave_paths();
-        }
     }
 
     fn record(&mut self, Entry { circuit, cells }: Entry, path: Path, tick: Tick) {
         self.unserved[circuit] -= cells.0;
-        self.output_room[circuit.output.index()] -= cells;
+        // A turn of whole packets may overrun it.
+        let room = &mut self.output_room[circuit.output.index()];
+        *room -= cells.min(*room);
         self.grants.push(Grant {
             circuit,
             cells,
@@ -182,8 +207,8 @@ impl Ledger {
         }
     }
 
-    /// Whether every output can send its grants by the end of the next frame.
-    pub fn outputs_finish_in_time(&mut self) -> bool {
+    /// Puts the grants on their output lines, and returns when the last has left.
+    pub fn book_lines(&mut self) -> Slot {
         self.line_free_after.copy_from_slice(&self.line_free);
         let mut latest = Slot(0);
         for grant in &self.grants {
@@ -192,10 +217,10 @@ impl Ledger {
             *free = first_cell.release(&self.timing).max(*free) + grant.cells;
             latest = latest.max(*free);
         }
-        latest <= self.base + self.timing.frame + self.timing.frame
+        latest
     }
 
-    /// Keeps the state of the lines that [`Self::outputs_finish_in_time`] last found.
+    /// Keeps the state of the lines that [`Self::book_lines`] last found.
     pub fn commit(&mut self) {
         std::mem::swap(&mut self.line_free, &mut self.line_free_after);
     }

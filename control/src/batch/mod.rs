@@ -2,17 +2,31 @@
 
 mod ages;
 mod fair;
+mod fill;
 mod ledger;
+mod leftover;
+mod light;
+mod lines;
+mod queue;
+mod turns;
+mod waiting;
+mod window;
 
 use optiq_config::Release;
 
 use self::ages::Ages;
 use self::fair::{HoldLevel, OutputShares};
+use self::fill::Fill;
 use self::ledger::Ledger;
+use self::leftover::Leftover;
+use self::lines::Lines;
+use self::turns::{Books, Turns};
+use self::waiting::Batch;
+pub use self::waiting::Packets;
+use self::window::Window;
 use crate::schedulers::BatchScheduler;
-use crate::schedulers::first_fit::FirstFit;
 use crate::schedulers::matching::{MatchingCheck, ScheduleError};
-use crate::{Cells, Constraints, Demand, Entry, Grant, Model, Schedule, Scheduler, Timing};
+use crate::{Cells, Constraints, Demand, Grant, Model, Schedule, Scheduler, Timing};
 
 /// The least number of frames for which a scheduler may pass a VOQ over.
 const LEAST_PATIENCE: u64 = 4;
@@ -32,8 +46,10 @@ pub struct SchedulerFault {
 pub struct Plan<'a> {
     pub schedule: &'a Schedule,
     pub grants: &'a [Grant],
-    /// Whether the batch was served whole, and its outputs can send it by the end of the next frame.
-    pub fits: bool,
+    /// Whether no cell is left waiting.
+    pub is_whole: bool,
+    /// Whether more is left than packets that straddle the end of a frame can explain.
+    pub is_overloaded: bool,
     /// Whether the scheduler stopped at a limit on its work, with a worse schedule than it could make.
     pub is_limited: bool,
 }
@@ -47,16 +63,17 @@ pub struct Planner {
     check: Option<MatchingCheck>,
     is_limited: bool,
     timing: Timing,
-    delay: Cells,
+    window: Window,
     release: Release,
     ledger: Ledger,
     ages: Ages,
     shares: OutputShares,
     level: HoldLevel,
-    first_fit: FirstFit,
+    lines: Lines,
+    turns: Turns,
+    leftover: Leftover,
     /// The demand that the circuits are to carry.
     wanted: Demand,
-    chosen: Vec<Entry>,
     draft: Schedule,
     schedule: Schedule,
 }
@@ -72,39 +89,54 @@ impl Planner {
             check: algorithm.is_own.then(|| MatchingCheck::new(ports)),
             is_limited: false,
             timing: model.timing,
-            delay: model.delay,
+            window: Window::of(model),
             release: model.release,
             ledger: Ledger::new(model, circuits),
             ages: Ages::new(ports),
             shares: OutputShares::new(ports),
             level: HoldLevel::new(configurations),
-            first_fit: FirstFit::for_ports(ports),
+            lines: Lines::new(ports, &model.timing),
+            turns: Turns::new(model),
+            leftover: Leftover::new(ports, &model.timing),
             wanted: Demand::with_room(ports),
-            chosen: Vec::with_capacity(ports * ports),
             draft,
             schedule: algorithm.empty_schedule(ports),
         }
     }
 
     /// Plans the crossing, during `frame`, of all that waits.
-    pub fn plan(&mut self, frame: u64, demand: &Demand) -> Result<Plan<'_>, SchedulerFault> {
+    pub fn plan(
+        &mut self,
+        frame: u64,
+        demand: &Demand,
+        packets: &dyn Packets,
+    ) -> Result<Plan<'_>, SchedulerFault> {
         let patience = LEAST_PATIENCE.max(demand.ports() as u64);
         let starving = self.ages.enter(frame, demand) > patience && !self.bounded;
         let drafted = !starving && self.outputs_might_cope(demand);
-        if drafted && self.try_whole(frame, demand)? {
+        let takes_turns = if drafted && self.try_whole(frame, demand)? {
             std::mem::swap(&mut self.schedule, &mut self.draft);
+            false
         } else {
-            self.ration(frame, demand, drafted, starving)?;
-        }
-        let in_time = self.ledger.outputs_finish_in_time();
+            let batch = Batch {
+                frame,
+                demand,
+                packets,
+            };
+            self.ration(batch, drafted, starving)?
+        };
         self.ledger.commit();
-        let served = self
-            .ages
-            .leave(frame, demand, |circuit| self.ledger.unserved(circuit));
+        let unserved = |circuit| self.ledger.unserved(circuit);
+        let is_whole = self.ages.leave(frame, demand, unserved);
         Ok(Plan {
-            schedule: &self.schedule,
+            schedule: if takes_turns {
+                self.turns.schedule()
+            } else {
+                &self.schedule
+            },
             grants: self.ledger.grants(),
-            fits: served && in_time,
+            is_whole,
+            is_overloaded: !is_whole && self.leftover.is_overload(demand, unserved),
             is_limited: std::mem::take(&mut self.is_limited),
         })
     }
@@ -117,7 +149,7 @@ impl Planner {
 
     fn run_scheduler(&mut self, frame: u64) -> Result<(), SchedulerFault> {
         self.draft.clear();
-        let constraints = Constraints::new(self.delay).within(self.timing.room);
+        let constraints = Constraints::new(self.window.delay).within(self.timing.room);
         self.scheduler
             .schedule(&self.wanted, constraints, &mut self.draft);
         self.is_limited |= self.scheduler.stopped_at_limit();
@@ -130,102 +162,79 @@ impl Planner {
         self.ledger
             .open(frame, demand, Cells(u64::MAX), &mut self.wanted);
         self.run_scheduler(frame)?;
-        if self.draft.length(self.delay) > self.timing.room {
+        if self.draft.length(self.window.delay) > self.window.room {
             return Ok(false);
         }
         self.ledger
             .grant(&self.draft, demand, self.wanted.entries());
-        Ok(self.ledger.outputs_finish_in_time())
+        Ok(self.ledger.book_lines() <= self.timing.frame_start(frame + 2))
     }
 
     /// Overload: each output takes at most T cells, and the holds are capped to fill the frame.
+    /// Says whether the VOQs take turns.
     fn ration(
         &mut self,
-        frame: u64,
-        demand: &Demand,
+        batch: Batch,
         drafted: bool,
         starving: bool,
-    ) -> Result<(), SchedulerFault> {
+    ) -> Result<bool, SchedulerFault> {
+        let Batch { frame, demand, .. } = batch;
         self.ledger
             .open(frame, demand, self.timing.frame.cells(), &mut self.wanted);
-        self.chosen.clear();
-        self.chosen.extend_from_slice(self.wanted.entries());
         self.wanted
             .edit(|entries| self.shares.cap(entries, self.ledger.output_room()));
         // A scheduler with a memory, such as the rotor, must run only once a frame.
         if !starving && (self.bounded || !drafted) {
             self.run_scheduler(frame)?;
         }
-        // Serving every queue is given up when the fabric would be mostly dark for scraps of packets.
-        let least_hold = self.delay.min(self.timing.full_packet).max(Cells(1));
-        let crowded =
-            self.bounded && self.affordable(least_hold) < self.draft.configurations().len();
-        let allowed = if starving || crowded {
-            self.choose_oldest();
-            &self.chosen[..]
-        } else {
-            if !self.bounded {
-                self.draft.truncate(self.affordable(self.worthwhile_hold()));
-            }
-            self.wanted.entries()
+        // A comparison scheduler is shown as it is, so none of its lines counts as saturated.
+        match self.bounded {
+            true => self.lines.survey(batch, self.wanted.entries()),
+            false => self.lines.clear(),
+        }
+        let at_once = (!starving && self.plan_at_once(frame)).then(|| self.fill_at_once(batch));
+        let mut books = Books {
+            ledger: &mut self.ledger,
+            lines: &mut self.lines,
+            shares: &mut self.shares,
+            ages: &self.ages,
         };
-        self.level
-            .fit(&self.draft, self.delay, self.timing.room, frame);
+        let takes_turns =
+            !at_once.is_some_and(Fill::is_enough) && self.turns.plan(batch, at_once, &mut books);
+        let (schedule, allowed) = match takes_turns {
+            true => (self.turns.schedule(), self.turns.allowed()),
+            false => (&self.schedule, self.wanted.entries()),
+        };
+        self.ledger.grant(schedule, demand, allowed);
+        self.ledger.book_lines();
+        Ok(takes_turns)
+    }
+
+    /// Fits the draft to the frame, unless that would leave it dark but for scraps of packets.
+    fn plan_at_once(&mut self, frame: u64) -> bool {
+        let (window, packet) = (self.window, self.timing.full_packet);
         self.schedule.clear();
-        let held = self.draft.configurations().zip(self.level.holds());
-        let mut push = |(configuration, &hold): (crate::Configuration, &Cells)| {
-            self.schedule
-                .push(hold, configuration.circuits.iter().copied());
-        };
-        if self.bounded && !crowded {
+        if self.bounded {
+            let least_hold = window.delay.min(packet).max(Cells(1));
+            if window.affordable(&self.draft, least_hold) < self.draft.configurations().len() {
+                return false;
+            }
             // Light queues come last in the greedy. Here they go first, ahead of full output lines.
-            held.rev().for_each(&mut push);
+            (self.schedule).extend(self.level.fit(&self.draft, window, frame).rev());
         } else {
-            held.for_each(&mut push);
+            self.draft.truncate(window.worthwhile(&self.draft, packet));
+            (self.schedule).extend(self.level.fit(&self.draft, window, frame));
         }
-        self.ledger.grant(&self.schedule, demand, allowed);
-        Ok(())
+        true
     }
 
-    /// A hold that is worth its dark time, when not every queue can be served.
-    fn worthwhile_hold(&self) -> Cells {
-        self.delay
-            .max(self.timing.full_packet)
-            .min(self.timing.room - self.delay)
-    }
-
-    /// How many of the draft's first configurations the frame can hold for `least` cells each.
-    fn affordable(&self, least: Cells) -> usize {
-        let mut length = Cells(0);
-        let within = self.draft.configurations().take_while(|configuration| {
-            length += self.delay + configuration.hold.min(least);
-            length <= self.timing.room
-        });
-        within.count()
-    }
-
-    /// Drafts as many configurations as are worthwhile, from the queues that have waited longest.
-    /// `chosen` goes from all entries to the cells that those may send.
-    fn choose_oldest(&mut self) {
-        self.chosen
-            .sort_unstable_by_key(|entry| (self.ages.rank(entry.circuit), entry.circuit));
-        self.draft.clear();
-        self.first_fit
-            .pack(self.wanted.ports(), &self.chosen, &mut self.draft);
-        self.draft.truncate(self.affordable(self.worthwhile_hold()));
-
-        self.chosen.clear();
-        for configuration in self.draft.configurations() {
-            self.chosen
-                .extend(configuration.circuits.iter().map(|&circuit| Entry {
-                    circuit,
-                    cells: self.ledger.unserved(circuit),
-                }));
+    fn fill_at_once(&mut self, batch: Batch) -> Fill {
+        let carry = |run| self.lines.carry(run, batch);
+        if self.draft.length(self.window.delay) <= self.window.room {
+            self.wanted.entries().iter().copied().for_each(carry);
+        } else {
+            (self.ledger).preview(&self.schedule, self.wanted.entries(), carry);
         }
-        // Outputs are shared among the chosen alone, or their lines would idle.
-        self.shares.cap(&mut self.chosen, self.ledger.output_room());
-        self.draft.clear();
-        self.first_fit
-            .pack(self.wanted.ports(), &self.chosen, &mut self.draft);
+        self.lines.take_fill(|_| Cells(0))
     }
 }

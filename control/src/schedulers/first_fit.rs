@@ -31,7 +31,7 @@ impl FirstFit {
     }
 
     /// The number of each entry's configuration in the last call.
-    pub(super) fn places(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn places(&self) -> impl Iterator<Item = usize> {
         self.places.iter().map(|&place| usize::from(place))
     }
 

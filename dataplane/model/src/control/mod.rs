@@ -204,12 +204,12 @@ impl Control {
         else {
             return Ok(false);
         };
-        let plan = planner.plan(frame, demand)?;
+        let plan = planner.plan(frame, demand, &self.outbox)?;
         self.outbox.post_all(plan.grants);
         let counters = &self.outbox.counters;
         counters.busy_frames.add(1);
         counters.limited_frames.add(plan.is_limited.into());
-        counters.overloaded_frames.add((!plan.fits).into());
+        counters.overloaded_frames.add(plan.is_overloaded.into());
         counters
             .configurations
             .add(plan.schedule.configurations().len() as u64);
@@ -218,10 +218,10 @@ impl Control {
             demand,
             schedule: plan.schedule,
             delay: self.settings.delay,
-            overloaded: !plan.fits,
+            overloaded: plan.is_overloaded,
         });
         self.outbox.rows().for_each(|row| row.end_frame(frame));
-        Ok(!plan.fits && self.outbox.rows().any(|row| row.is_backlogged()))
+        Ok(!plan.is_whole)
     }
 
     fn open(&mut self, frame: u64, change: Option<&Change>) {

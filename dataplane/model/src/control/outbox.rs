@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use optiq_control::{Grant, PortId};
+use optiq_control::{Cells, Circuit, Entry, Grant, Packets, PortId};
 
 use crate::stats::FabricCounters;
 use crate::sync::Producer;
@@ -106,5 +106,17 @@ impl Outbox {
             self.overflow.pop_front();
         }
         self.overflow.len() < before
+    }
+}
+
+impl Packets for Outbox {
+    fn first(&self, circuit: Circuit) -> Cells {
+        let row = self.rows[circuit.input.index()].as_ref();
+        row.map_or(Cells(0), |row| row.first_packet(circuit.output))
+    }
+
+    fn ends_around(&self, Entry { circuit, cells }: Entry) -> (Cells, Cells) {
+        let row = self.rows[circuit.input.index()].as_ref();
+        row.map_or((cells, cells), |row| row.ends_around(circuit.output, cells))
     }
 }

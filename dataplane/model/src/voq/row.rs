@@ -192,6 +192,24 @@ impl Row {
         prefetch_index(&self.voqs, output.index());
     }
 
+    /// The size of the first packet of a VOQ that has one.
+    pub fn first_packet(&self, output: PortId) -> Cells {
+        Cells(self.store.read(self.voqs[output.index()].head).cells.into())
+    }
+
+    /// The nearest grants, down and up, that end with a packet. So many cells must wait.
+    pub fn ends_around(&self, output: PortId, cells: Cells) -> (Cells, Cells) {
+        let voq = &self.voqs[output.index()];
+        let (mut place, across) = (voq.head, u64::from(voq.across));
+        let (mut start, mut end) = (0, 0);
+        while end < across + cells.0 {
+            (start, end) = (end, end + u64::from(self.store.read(place).cells));
+            place = self.store.after(place, 1);
+        }
+        let below = if end == across + cells.0 { end } else { start };
+        (Cells(below.saturating_sub(across)), Cells(end - across))
+    }
+
     /// Takes a grant's cells off its VOQ. The packets that it completes, if any, become the
     /// output's run of this number.
     #[inline]

@@ -265,10 +265,14 @@ fn tight_matrix(ports: usize, delay: u64, random: &mut Rng) -> Vec<Vec<u64>> {
 fn admissible_traffic_waits_less_than_three_frames() {
     for seed in 0..120 {
         let mut random = Rng::with_seed(seed);
-        let (ports, delay) = (random.usize(2..9), random.u64(0..10));
+        let ports = random.choice([2, 3, 4, 5, 8, 13, 33]).unwrap();
+        let (delay, speedup) = (
+            random.u64(0..100 / ports as u64),
+            random.choice([2.0, 2.0, 2.5, 4.0]).unwrap(),
+        );
         let fabric = format!(
-            "cell_size = 125\nframe = '100us'\nreconfiguration_delay = '{}ns'\nrelease = '{}'\nscheduler = '{}'",
-            delay * 500,
+            "cell_size = 125\nframe = '100us'\nreconfiguration_delay = '{}ns'\nspeedup = {speedup}\nrelease = '{}'\nscheduler = '{}'",
+            delay as f64 * 1000.0 / speedup,
             random.choice(["phased", "eager"]).unwrap(),
             random.choice(["greedy", "refined"]).unwrap(),
         );
@@ -284,7 +288,10 @@ fn admissible_traffic_waits_less_than_three_frames() {
             (0, 0, 0),
             "seed {seed}"
         );
-        assert!(counts.delay_ns.max() < 3 * FRAME_NS, "seed {seed}");
+        assert!(
+            counts.sent >= 20 && counts.delay_ns.max() < 3 * FRAME_NS,
+            "seed {seed}"
+        );
     }
 }
 

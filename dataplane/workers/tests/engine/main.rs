@@ -3,12 +3,15 @@
 
 mod batches;
 mod classifier;
+mod fabrics;
 mod fixed;
 mod hybrid;
 mod limits;
+mod line_rate;
 mod overload;
 mod receive_times;
 mod rig;
+mod saturation;
 mod threads;
 mod traffic;
 mod workers;

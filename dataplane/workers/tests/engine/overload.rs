@@ -11,10 +11,11 @@ const RELEASES: [&str; 2] = ["phased", "eager"];
 fn assert_within_three_percent(shares: impl IntoIterator<Item = u64>) {
     let shares: Vec<u64> = shares.into_iter().collect();
     let (least, most) = (*shares.iter().min().unwrap(), *shares.iter().max().unwrap());
-    assert!(least * 103 >= most * 100, "{shares:?}");
+    assert!(least > 0 && least * 103 >= most * 100, "{shares:?}");
 }
 
 fn assert_light_flow_is_unharmed(outcome: &Outcome, input: u16) {
+    assert!(outcome.log.iter().any(|record| record.input.0 == input));
     for record in outcome.log.iter().filter(|record| record.input.0 == input) {
         assert_eq!(record.dropped, None);
         assert!(
@@ -77,12 +78,12 @@ fn no_scheduler_starves_a_queue() {
 }
 
 #[test]
-fn one_flow_at_line_rate_is_never_dropped() {
+fn one_flow_at_line_rate_builds_no_backlog() {
     for release in RELEASES {
         // Its 12 cells do not divide T, and its VOQ has no room for a backlog that grows.
         let fabric = format!("{ROUND_NUMBERS}\nrelease = '{release}'\nvoq_limit = '124 cells'");
         let outcome = simulate(2, &fabric, flow(0, 1, 1500, 12_000, 0..500 * MS));
-        assert_eq!(outcome.counts.dropped.total(), 0);
+        assert_eq!(outcome.counts.sent, (500 * MS).div_ceil(12_000));
         assert!(outcome.counts.delay_ns.max() < 3 * FRAME_NS);
     }
 }
@@ -101,7 +102,7 @@ fn all_to_all(ports: u16, until_ns: u64) -> Vec<Offer> {
 
 #[test]
 fn all_to_all_overload_fills_the_frame_and_is_shared_evenly() {
-    // At S = 1, C = 5: seven configurations leave 65 of 100 slots for holds.
+    // At S = 1, C = 5: seven configurations would leave 65 of 100 slots for holds, and one leaves 95.
     let outcome = simulate(
         8,
         &format!("{ROUND_NUMBERS}\nspeedup = 1\nvoq_limit = '200 cells'"),
@@ -109,7 +110,7 @@ fn all_to_all_overload_fills_the_frame_and_is_shared_evenly() {
     );
     let carried = outcome.carried(20 * MS..60 * MS);
     assert_eq!(carried.len(), 56);
-    assert!(carried.values().sum::<u64>() >= 8 * 400 * 50, "{carried:?}");
+    assert!(carried.values().sum::<u64>() >= 8 * 400 * 90, "{carried:?}");
     assert_within_three_percent(carried.into_values());
 }
 
@@ -206,14 +207,10 @@ fn delay_returns_to_normal_after_an_overload() {
                 .map(|record| record.departure_ns)
                 .collect()
         };
-        assert_eq!(
-            late(simulate(
-                5,
-                &fabric,
-                [incast(10 * MS), calm.clone()].concat()
-            )),
-            late(simulate(5, &fabric, calm))
-        );
+        let after_incast = simulate(5, &fabric, [incast(10 * MS), calm.clone()].concat());
+        let undisturbed = late(simulate(5, &fabric, calm));
+        assert_eq!(undisturbed.len(), 3 * 400);
+        assert_eq!(late(after_incast), undisturbed);
     }
 }
 
