@@ -167,6 +167,8 @@ fn a_host_whose_link_is_down_or_gone_is_looked_for_on_all_ports() {
             }
             await_link(&switch, 1, true);
         }
+        await_path(leaver, sender);
+        await_path(sender, leaver);
         stop_without_leaks(switch);
     });
 }
