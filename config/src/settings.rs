@@ -47,7 +47,8 @@ table! {
         pub release: Release = default("phased", one_of(Release::NAMES));
         fn ports() -> Option<usize> = optional(count(1, MAX_PORTS));
         pub voq_limit: Option<Amount> = optional(positive_amount);
-        pub line_queue: Option<usize> = optional(count(1, MAX_BUFFERS));
+        pub line_queue: Option<LineQueue> = optional(line_queue(MAX_BUFFERS, 60 * SECOND));
+        pub line_ecn_threshold: Option<Picos> = optional(duration(0, 60 * SECOND));
         pub ecn_threshold: Option<Amount> = optional(parse_amount);
         pub propagation_delay: Picos = default("0", duration(0, SECOND));
         /// Wall-clock time for each unit of modelled time.
@@ -62,6 +63,23 @@ table! {
     derived {
         /// Present exactly when the scheduler is [`FIXED`].
         pub fixed_schedule: Option<Arc<FixedSchedule>> = None;
+    }
+}
+
+/// What may wait for an input line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineQueue {
+    Packets(usize),
+    /// The longest wait for a packet's first slot.
+    Time(Picos),
+}
+
+impl From<LineQueue> for Value {
+    fn from(limit: LineQueue) -> Self {
+        match limit {
+            LineQueue::Packets(packets) => packets.into(),
+            LineQueue::Time(time) => time.into(),
+        }
     }
 }
 
@@ -88,6 +106,10 @@ table! {
         /// One thread for each entry. Empty leaves the choice to the switch.
         pub cores: Vec<usize> = nonempty_list("a core", count(0, MAX_CORE));
         pub control_core: Option<usize> = optional(count(0, MAX_CORE));
+        /// Those on which the hosts run, if they are on this machine.
+        pub host_cores: Vec<usize> = nonempty_list("a core", count(0, MAX_CORE));
+        /// How long a due packet may wait for others, to be sent in one call with them.
+        pub send_wait: Option<Picos> = optional(duration(0, SECOND));
         /// `None` leaves its place to the switch.
         pub control_socket: Option<PathBuf> = default("true", socket_path(MAX_PATH_BYTES))
             => |runtime, _| match &runtime.control_socket {

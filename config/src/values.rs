@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use ipnet::IpNet;
 
+use crate::settings::LineQueue;
 use crate::text::{nearest, quote};
 use crate::units::{
     Amount, Picos, Rate, Ratio, parse_amount, parse_count, parse_duration, parse_rate, parse_ratio,
@@ -41,6 +42,17 @@ where
 
 pub(crate) fn duration(least: u64, most: u64) -> impl Parser<Picos> {
     move |text: &str| within(text, parse_duration(text)?, Picos(least), Picos(most))
+}
+
+pub(crate) fn line_queue(most_packets: usize, longest: u64) -> impl Parser<LineQueue> {
+    move |text: &str| match (parse_count(text), parse_duration(text)) {
+        (Ok(_), _) => count(1, most_packets)(text).map(LineQueue::Packets),
+        (_, Ok(_)) => duration(0, longest)(text).map(LineQueue::Time),
+        _ => Err(format!(
+            r#"{} is neither a number of packets, like 100, nor a time, like "2ms""#,
+            quote(text)
+        )),
+    }
 }
 
 pub(crate) fn rate(most: Rate) -> impl Parser<Rate> {

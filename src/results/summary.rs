@@ -25,6 +25,9 @@ pub struct Summary {
     pub ecn_marked: u64,
     pub frames: Frames,
     pub delay_ns: Delay,
+    /// From receipt to arrival, and from receipt to departure.
+    pub line_wait_ns: Spread,
+    pub transit_ns: Spread,
     pub lateness_ns: Spread,
     pub send_call_ns: Spread,
     pub receive_error_ns: Spread,
@@ -262,6 +265,8 @@ impl Summary {
                 over_bound: counts.over_bound,
                 spread: (&counts.delay_ns).into(),
             },
+            line_wait_ns: (&counts.line_wait_ns).into(),
+            transit_ns: (&counts.transit_ns).into(),
             lateness_ns: (&counts.lateness_ns).into(),
             send_call_ns: (&counts.send_call_ns).into(),
             receive_error_ns: (&counts.receive_error_ns).into(),

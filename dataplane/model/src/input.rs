@@ -54,7 +54,7 @@ impl Input {
             port,
             ports: model.ports,
             timing: model.timing,
-            line: Line::new(port, model.ports, sizing.line_queue),
+            line: Line::new(port, model.ports, sizing.line),
             line_capacity: sizing.line_capacity(),
             open: None,
             stamp: (0, Slot(0)),
@@ -128,7 +128,7 @@ impl Input {
             );
         }
         while !train.packets.is_empty()
-            && let room @ 1.. = self.line.room(self.stamp.1, &self.timing)
+            && let room @ 1.. = self.line.room(&train, self.stamp.1, &self.timing)
         {
             let first = train.split_off_first(room, ports);
             let entries = self.line.take_slots(&first, self.stamp.1, &self.timing);
@@ -141,8 +141,13 @@ impl Input {
                         context,
                     );
                 }
+                continue;
             }
-            self.line.keep(first.packets.len(), verdict);
+            let count = first.packets.len();
+            self.line.keep(count, verdict);
+            if let marked @ 1.. = self.line.mark_last(count, self.stamp.1, context) {
+                self.counters.ecn_marked.add(marked);
+            }
         }
         if !train.packets.is_empty() {
             self.refuse(train, context);

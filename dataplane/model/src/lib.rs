@@ -31,7 +31,7 @@ pub use observer::{FrameRecord, FrameView, Observer, Record};
 pub use output::{Departure, Output};
 pub use parts::{Parts, abandon};
 pub use simulation::Simulation;
-pub use sizing::{BURST, Sizing};
+pub use sizing::{BURST, LIVE_LINE_QUEUE, Sizing};
 pub use stats::{
     Counter, Counters, Distribution, Drops, PortStats, Snapshot, TimingCounters, VoqStats,
 };

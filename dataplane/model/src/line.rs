@@ -6,7 +6,8 @@ use optiq_control::{Cells, PortId, Slot, Timing};
 use prefetch_index::prefetch_index;
 
 use crate::classifier::Verdict;
-use crate::descriptor::{Descriptor, Train};
+use crate::descriptor::{Descriptor, PacketMemory, Train};
+use crate::sizing::LineLimits;
 
 /// How many entries ahead the cache is asked for.
 const LOOK_AHEAD: usize = 8;
@@ -41,8 +42,7 @@ pub(crate) struct Line {
     tail: usize,
     /// The end of the last packet's last slot.
     free: Slot,
-    /// The most packets that may wait for frames yet to come.
-    limit: usize,
+    limits: LineLimits,
     /// Whether `entries` has all the room that it will get.
     is_reserved: bool,
     port: PortId,
@@ -51,13 +51,13 @@ pub(crate) struct Line {
 }
 
 impl Line {
-    pub fn new(port: PortId, ports: usize, limit: usize) -> Self {
+    pub fn new(port: PortId, ports: usize, limits: LineLimits) -> Self {
         Self {
             entries: Vec::new(),
             head: 0,
             tail: 0,
             free: Slot(0),
-            limit,
+            limits,
             is_reserved: false,
             port,
             ports,
@@ -88,15 +88,32 @@ impl Line {
         self.free.max(earliest) + Cells(1)
     }
 
-    /// How many more packets may come that could start at `earliest`, whatever their lengths.
+    /// How many of a train's first packets may come, if they could start at `earliest`.
     #[inline(always)]
-    pub fn room(&self, earliest: Slot, timing: &Timing) -> usize {
-        if self.len() < self.limit {
-            return self.limit - self.len();
+    pub fn room(&self, train: &Train, earliest: Slot, timing: &Timing) -> usize {
+        let room = self.room_for_packets(earliest, timing);
+        let Some(longest_wait) = self.limits.drop_above else {
+            return room;
+        };
+        let (mut start, mut count) = (self.free.max(earliest), 0);
+        for &(_, bytes) in train.packets.iter().take(room) {
+            if start.0 - earliest.0 > longest_wait.0 {
+                break;
+            }
+            (start, count) = (start + timing.cells(bytes), count + 1);
+        }
+        count
+    }
+
+    #[inline(always)]
+    fn room_for_packets(&self, earliest: Slot, timing: &Timing) -> usize {
+        let limit = self.limits.packets;
+        if self.len() < limit {
+            return limit - self.len();
         }
         // Only packets of frames yet to come count, so that the answer does not depend on any stall.
         let frame_end = timing.frame_start(timing.frame_from(earliest) + 1);
-        let last = &self.entries[self.tail - self.limit..self.tail];
+        let last = &self.entries[self.tail - limit..self.tail];
         last.partition_point(|entry| entry.packet.arrival <= frame_end)
     }
 
@@ -151,6 +168,20 @@ impl Line {
             Verdict::Drop(_) => return,
         }
         self.tail += count;
+    }
+
+    /// Marks those of the last `count` packets that wait too long after `earliest`, and counts them.
+    #[inline(always)]
+    pub fn mark_last(&self, count: usize, earliest: Slot, memory: &mut impl PacketMemory) -> u64 {
+        let Some(threshold) = self.limits.mark_above else {
+            return 0;
+        };
+        let packets = self.entries[self.tail - count..self.tail].iter();
+        let marked = packets.filter(|Entry { packet, .. }| {
+            let wait = packet.arrival.0 - u64::from(packet.cells) - earliest.0;
+            wait > threshold.0 && memory.mark(packet.handle)
+        });
+        marked.count() as u64
     }
 
     #[cold]

@@ -19,6 +19,7 @@ const RUNS_AHEAD: usize = 16;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Departure {
     pub handle: Handle,
+    received_ns: u64,
     arrival: Slot,
     /// The end of its last slot on the output line.
     left: Slot,
@@ -78,10 +79,10 @@ impl Output {
         self.port
     }
 
-    /// Whether a packet is known to wait for its time.
+    /// When the next packet is due, if one is known to wait for its time.
     #[inline]
-    pub fn is_waiting(&self) -> bool {
-        self.due_ns.is_some()
+    pub fn next_due_ns(&self) -> Option<u64> {
+        self.due_ns
     }
 
     /// A quick look at whether [`Self::take_due`] has anything to do.
@@ -158,7 +159,7 @@ impl Output {
     }
 
     #[inline(always)]
-    fn departure_ns(&self, departure: &Departure) -> u64 {
+    pub fn departure_ns(&self, departure: &Departure) -> u64 {
         self.timing.nanos(departure.left) + self.timing.propagation_ns
     }
 
@@ -182,6 +183,7 @@ impl Output {
         observer: &mut impl Observer,
     ) {
         let (mut delay, mut lateness) = (meters.delay.recorder(), meters.lateness.recorder());
+        let (mut line_wait, mut transit) = (meters.line_wait.recorder(), meters.transit.recorder());
         let (mut bytes, mut switched) = (0, 0);
         let notable = meters.delay.max().min(3 * self.timing.frame.0);
         for departure in departures {
@@ -192,10 +194,12 @@ impl Output {
             delay.record(slots, 1);
             let departure_ns = self.departure_ns(departure);
             lateness.record(sent_ns(departure_ns) - departure_ns, 1);
+            line_wait.record(self.timing.nanos(departure.arrival) - departure.received_ns, 1);
+            transit.record(departure_ns - departure.received_ns, 1);
             bytes += u64::from(departure.bytes);
             switched += u64::from(departure.path == Path::PacketSwitch);
         }
-        drop((delay, lateness));
+        drop((delay, lateness, line_wait, transit));
         self.counters.bytes.add(bytes);
         self.counters.sent.add(departures.len() as u64);
         self.counters.sent_by_packet_switch.add(switched);
@@ -276,6 +280,7 @@ fn depart(
         }
         *departure = Departure {
             handle: packet.handle,
+            received_ns: packet.received_ns,
             arrival: packet.arrival,
             left: end,
             place: first.plus(count),

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use optiq_config::Config;
+use optiq_config::units::Picos;
+use optiq_config::{Config, LineQueue};
 use optiq_control::{Model, Slots};
 
 /// The most packets that a worker takes from a port, or gives it, at once.
@@ -13,7 +14,7 @@ pub const BURST: usize = 64;
 pub(crate) const SHARE_OF_FREE: u32 = 4;
 
 /// A host's burst waits for its line, much as in a NIC's transmit queue.
-const LIVE_LINE_QUEUE: usize = 4096;
+pub const LIVE_LINE_QUEUE: usize = 4096;
 /// Offline a waiting packet takes no buffer, so a trace may offer far more at once.
 const OFFLINE_LINE_QUEUE: usize = 1 << 20;
 /// Room in the line queue for packets that wait only because control is behind.
@@ -32,12 +33,42 @@ const OFFLINE_TOTAL_BUFFERS: u64 = 1 << 24;
 const CHUNK_PLACES_A_ROW: usize = 1024;
 const CHUNK_LENS: (usize, usize) = (2, 64);
 
+/// The limits of an input line's queue. A packet's wait lasts until its first slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct LineLimits {
+    /// The packets that may wait beyond the current frame.
+    pub packets: usize,
+    pub drop_above: Option<Slots>,
+    pub mark_above: Option<Slots>,
+}
+
+impl LineLimits {
+    fn new(config: &Config, model: &Model, default_packets: usize) -> Self {
+        let timing = &model.timing;
+        let slots = |time: Picos| Slots(timing.slot_at_or_before(time.nanos()).0);
+        let (packets, drop_above) = match config.fabric.line_queue {
+            None => (default_packets, None),
+            Some(LineQueue::Packets(packets)) => (packets, None),
+            // Room for as many of the smallest packets would take 24 times the memory.
+            Some(LineQueue::Time(time)) => {
+                let full_size = slots(time).0 / timing.full_packet.0 + 1;
+                let packets = full_size.clamp(LIVE_LINE_QUEUE as u64, OFFLINE_TOTAL_BUFFERS);
+                (packets as usize, Some(slots(time)))
+            }
+        };
+        Self {
+            packets,
+            drop_above,
+            mark_above: config.fabric.line_ecn_threshold.map(slots),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sizing {
     /// The packets that one input holds, from their arrival to the end of their `flight`.
     pub buffers: usize,
-    /// The packets that may wait for an input line beyond the current frame.
-    pub line_queue: usize,
+    pub(crate) line: LineLimits,
     /// Whether packets have ids apart from their handles.
     pub keeps_ids: bool,
     /// The slots for which a packet keeps its buffer, from the start of the frame in which it crosses.
@@ -84,7 +115,7 @@ impl Sizing {
             0
         };
         Self {
-            line_queue: config.fabric.line_queue.unwrap_or(LIVE_LINE_QUEUE),
+            line: LineLimits::new(config, model, LIVE_LINE_QUEUE),
             runs: (RUNS / model.ports).min(RUNS / 4) + on_fibre,
             is_resident: true,
             ..Self::with_buffers(model, buffers, flight(model))
@@ -104,7 +135,7 @@ impl Sizing {
             None => (guard as usize, Slots(0)),
         };
         Self {
-            line_queue: config.fabric.line_queue.unwrap_or(OFFLINE_LINE_QUEUE),
+            line: LineLimits::new(config, model, OFFLINE_LINE_QUEUE),
             ..Self::with_buffers(model, buffers, flight)
         }
     }
@@ -116,7 +147,7 @@ impl Sizing {
         let frames_in_flight = (flight.0 / model.timing.frame.0) as usize + 3;
         Self {
             buffers,
-            line_queue: 0,
+            line: LineLimits::default(),
             keeps_ids: false,
             flight,
             flights: buffers.min(model.ports * frames_in_flight),
@@ -145,7 +176,7 @@ impl Sizing {
     }
 
     pub(crate) fn line_capacity(&self) -> usize {
-        self.line_queue + LINE_SLACK
+        self.line.packets + LINE_SLACK
     }
 
     /// The most packets of one input that the workers hold at once.

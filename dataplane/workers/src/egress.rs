@@ -18,6 +18,8 @@ pub(crate) struct Egress {
     departures: Box<[Departure; BURST]>,
     /// How many of them have been offered to the port, and not counted since.
     offered: usize,
+    /// How long the first of them may wait for more.
+    send_wait_ns: u64,
     dropped: Dropped,
     /// Since when the port has not taken all that it was given.
     congested_since: Option<u64>,
@@ -27,13 +29,14 @@ pub(crate) struct Egress {
 }
 
 impl Egress {
-    pub fn new(output: Output, port: Box<dyn Transmit>, patience_ns: u64) -> Self {
+    pub fn new(output: Output, port: Box<dyn Transmit>, send_wait_ns: u64, patience_ns: u64) -> Self {
         Self {
             output,
             port,
             packets: Vec::with_capacity(BURST),
             departures: Box::new([Departure::default(); BURST]),
             offered: 0,
+            send_wait_ns,
             dropped: Vec::with_capacity(BURST),
             congested_since: None,
             patience_ns,
@@ -57,7 +60,7 @@ impl Egress {
         if self.port_holds_buffers {
             self.reap(&mut context.recycler);
         }
-        Activity::busy_if(self.output.is_waiting())
+        Activity::busy_if(self.output.next_due_ns().is_some())
     }
 
     pub fn reap(&mut self, recycler: &mut Recycler) {
@@ -74,12 +77,11 @@ impl Egress {
     ) {
         for _ in 0..BURSTS_A_ROUND {
             if self.offered == 0 {
-                take_due(
-                    &mut self.output,
-                    *now_ns,
-                    &mut self.packets,
-                    &mut self.departures[..],
-                );
+                let room = &mut self.departures[self.packets.len()..];
+                take_due(&mut self.output, *now_ns, &mut self.packets, room);
+                if self.waits_for_more() {
+                    return;
+                }
                 self.offered = self.packets.len();
             }
             let is_full_burst = self.offered == BURST;
@@ -94,6 +96,15 @@ impl Egress {
                 return;
             }
         }
+    }
+
+    /// Whether another packet will be due before the first in hand has waited for too long. So a
+    /// packet with none close behind it leaves on time.
+    #[inline]
+    fn waits_for_more(&self) -> bool {
+        let latest_ns = || self.output.departure_ns(&self.departures[0]) + self.send_wait_ns;
+        (1..BURST).contains(&self.packets.len())
+            && (self.output.next_due_ns()).is_some_and(|due_ns| due_ns <= latest_ns())
     }
 
     #[inline]
@@ -136,8 +147,9 @@ impl Egress {
 
     /// Drops the packets in hand. If a port panicked, that is all that it was offered.
     pub fn drop_offered(&mut self, reason: DropReason, observer: &mut impl Observer) {
+        let count = std::mem::take(&mut self.offered).max(self.packets.len());
         self.packets.clear();
-        for departure in &self.departures[..std::mem::take(&mut self.offered)] {
+        for departure in &self.departures[..count] {
             self.output.count_dropped(departure, reason, observer);
         }
     }

@@ -2,6 +2,7 @@
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use optiq_config::Config;
+use optiq_config::units::Picos;
 use optiq_control::Model;
 use optiq_model::{
     Change, Classifier, Counters, DropReason, FrameRecord, Mailbox, Parts, Record, Sizing, abandon,
@@ -79,6 +80,7 @@ impl Workers {
         let classifier = Classifier::new(config);
         let [patience_ns, stamp_lead_ns] =
             [PORT_PATIENCE_NS, STAMP_LEAD_NS].map(|ns| modelled_ns(ns, config.fabric.dilation));
+        let send_wait_ns = config.runtime.send_wait.map_or(0, Picos::nanos);
         for ((input, output), port) in inputs.into_iter().zip(outputs).zip(ports) {
             let id = input.port();
             let ingress = Ingress::new(
@@ -91,7 +93,7 @@ impl Workers {
             all[layout.thread_of(Role::Ingress(id))]
                 .ingress
                 .push(ingress);
-            let egress = Egress::new(output, port.transmit, patience_ns);
+            let egress = Egress::new(output, port.transmit, send_wait_ns, patience_ns);
             all[layout.thread_of(Role::Egress(id))].egress.push(egress);
         }
         Self {

@@ -27,6 +27,7 @@ pub(crate) struct IngressCounters {
     pub bytes: Counter,
     pub flood_copies: Counter,
     pub lost_unseen: Counter,
+    pub ecn_marked: Counter,
     pub dropped: DropCounters,
 }
 
@@ -88,6 +89,9 @@ pub struct TimingCounters {
     pub(crate) delay: Histogram<10>,
     pub(crate) max_delay_ns: Counter,
     pub(crate) over_bound: Counter,
+    /// From receipt to arrival, and to departure.
+    pub(crate) line_wait: Histogram<7>,
+    pub(crate) transit: Histogram<7>,
     pub(crate) lateness: Histogram<7>,
     pub(super) send_call: Histogram<7>,
     pub(super) receive_error: Histogram<7>,
@@ -157,6 +161,8 @@ impl Counters {
             delay: Histogram::new(),
             max_delay_ns: Counter::default(),
             over_bound: Counter::default(),
+            line_wait: Histogram::new(),
+            transit: Histogram::new(),
             lateness: Histogram::new(),
             send_call: Histogram::new(),
             receive_error: Histogram::new(),

@@ -69,6 +69,10 @@ pub struct Snapshot {
     pub delay_bound_ns: u64,
     /// The packets whose delay was the bound or more.
     pub over_bound: u64,
+    /// From receipt to arrival.
+    pub line_wait_ns: Distribution,
+    /// From receipt to departure.
+    pub transit_ns: Distribution,
     pub lateness_ns: Distribution,
     /// How long the ports' send calls took. A packet reaches the wire during its call.
     pub send_call_ns: Distribution,
@@ -101,6 +105,7 @@ impl Counters {
             (port.received, port.received_bytes) = (ingress.received.get(), ingress.bytes.get());
             all.flood_copies += ingress.flood_copies.get();
             all.lost_unseen += ingress.lost_unseen.get();
+            all.ecn_marked += ingress.ecn_marked.get();
             all.received += port.received;
             all.sent += port.sent;
             for (sum, count) in all.dropped.0.iter_mut().zip(port.dropped.0) {
@@ -130,11 +135,15 @@ impl Counters {
             thread.delay.add_to(&mut all.delay_ns, |slots| {
                 timing.nanos(Slot(slots)) + timing.propagation_ns
             });
-            thread.lateness.add_to(&mut all.lateness_ns, |ns| ns);
-            thread.send_call.add_to(&mut all.send_call_ns, |ns| ns);
-            thread
-                .receive_error
-                .add_to(&mut all.receive_error_ns, |ns| ns);
+            for (histogram, distribution) in [
+                (&thread.line_wait, &mut all.line_wait_ns),
+                (&thread.transit, &mut all.transit_ns),
+                (&thread.lateness, &mut all.lateness_ns),
+                (&thread.send_call, &mut all.send_call_ns),
+                (&thread.receive_error, &mut all.receive_error_ns),
+            ] {
+                histogram.add_to(distribution, |ns| ns);
+            }
             max_delay_ns = thread.max_delay_ns.get().max(max_delay_ns);
             all.over_bound += thread.over_bound.get();
         }

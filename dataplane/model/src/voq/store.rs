@@ -197,15 +197,14 @@ impl Stretch<'_> {
     /// Where ids are not kept, the handle stands for the id.
     #[inline(always)]
     pub fn read(&self, index: usize) -> Descriptor {
-        let words @ [handle, received_ns, ..] = &self.words[index];
+        let words @ [handle, ..] = &self.words[index];
         Descriptor {
             id: self.ids.get(index).unwrap_or(handle).load(Relaxed),
-            received_ns: received_ns.load(Relaxed),
             ..read_for_timing(words)
         }
     }
 
-    /// Its packets without their ids and receive times, which only the log needs.
+    /// Its packets without their ids, which only the log needs.
     #[inline(always)]
     pub fn for_timing(&self) -> impl Iterator<Item = Descriptor> {
         self.words.iter().map(read_for_timing)
@@ -213,10 +212,11 @@ impl Stretch<'_> {
 }
 
 #[inline(always)]
-fn read_for_timing([handle, _, arrival, size]: &[AtomicU64; WORDS]) -> Descriptor {
+fn read_for_timing([handle, received_ns, arrival, size]: &[AtomicU64; WORDS]) -> Descriptor {
     let size = size.load(Relaxed);
     Descriptor {
         handle: Handle(handle.load(Relaxed)),
+        received_ns: received_ns.load(Relaxed),
         arrival: Slot(arrival.load(Relaxed)),
         bytes: size as u32,
         cells: (size >> 32) as u32,
