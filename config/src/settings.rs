@@ -47,8 +47,8 @@ table! {
         pub release: Release = default("phased", one_of(Release::NAMES));
         fn ports() -> Option<usize> = optional(count(1, MAX_PORTS));
         pub voq_limit: Option<Amount> = optional(positive_amount);
-        pub line_queue: Option<LineQueue> = optional(line_queue(MAX_BUFFERS, 60 * SECOND));
-        pub line_ecn_threshold: Option<Picos> = optional(duration(0, 60 * SECOND));
+        pub line_queue: Option<LineQueue> = optional(line_queue(MAX_BUFFERS, Self::LONGEST_QUEUE.0));
+        pub line_ecn_threshold: Option<Picos> = optional(duration(0, Self::LONGEST_QUEUE.0));
         pub ecn_threshold: Option<Amount> = optional(parse_amount);
         pub propagation_delay: Picos = default("0", duration(0, SECOND));
         /// Wall-clock time for each unit of modelled time.
@@ -64,6 +64,10 @@ table! {
         /// Present exactly when the scheduler is [`FIXED`].
         pub fixed_schedule: Option<Arc<FixedSchedule>> = None;
     }
+}
+
+impl Fabric {
+    pub const LONGEST_QUEUE: Picos = Picos(60 * SECOND);
 }
 
 /// What may wait for an input line.

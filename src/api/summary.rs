@@ -42,6 +42,11 @@ impl Summary {
         self.0.delay_ns.spread.max
     }
 
+    /// Whether the emulator's own errors were small enough for the hosts to have seen the model.
+    pub fn is_faithful(&self) -> bool {
+        self.0.faithful == Some(true)
+    }
+
     /// Sentences that say why the results may not be trusted.
     pub fn warnings(&self) -> &[String] {
         &self.0.warnings

@@ -9,7 +9,7 @@ use clap::{Subcommand, value_parser};
 use optiq_config::{Driver, MAX_LIVE_PORTS};
 use serde_json::{Value, json};
 
-use crate::lab::{self, Directory, Settings, Spec};
+use crate::lab::{self, Directory, Request, Settings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,6 +29,9 @@ enum Action {
     Exec {
         /// h0, h1 and so on, or `switch` for the switch's namespace
         host: String,
+        /// Slow the program's clocks, sleeps and timeouts by the lab's dilation. Needs libfaketime
+        #[arg(long)]
+        dilated: bool,
         /// The program and its arguments [default: your shell]
         #[arg(trailing_var_arg = true, value_name = "COMMAND")]
         words: Vec<OsString>,
@@ -52,7 +55,7 @@ struct Up {
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(2..=MAX_LIVE_PORTS as i64))]
     hosts: Option<u8>,
     /// The MTU of every wire
-    #[arg(long, default_value_t = 1500, value_parser = value_parser!(u32).range(68..=65535))]
+    #[arg(long, default_value_t = lab::DEFAULT_MTU, value_parser = value_parser!(u32).range(68..=65535))]
     mtu: u32,
     /// Start no switch, to run one of your own with `lab exec switch`
     #[arg(long, conflicts_with = "SwitchOptions")]
@@ -94,6 +97,21 @@ struct SwitchOptions {
     /// When packets may leave
     #[arg(long, value_parser = ["phased", "eager"])]
     release: Option<String>,
+    /// What may wait for an input line: a time such as 2ms, or a number of packets [default: about a round trip]
+    #[arg(long, value_name = "LIMIT")]
+    line_queue: Option<String>,
+    /// Mark packets with ECN that wait longer than this for their input line
+    #[arg(long, value_name = "TIME")]
+    line_ecn_threshold: Option<String>,
+    /// Run so many times slower than the clock. `auto` measures what this machine needs
+    #[arg(long, value_name = "N|auto")]
+    dilation: Option<String>,
+    /// How long a due packet may wait for more to send with it [default: an eighth of a frame]
+    #[arg(long, value_name = "TIME")]
+    send_wait: Option<String>,
+    /// The cores of the hosts' programs and network stacks [default: all but the switch's]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    host_cores: Option<Vec<usize>>,
     /// The cores of the switch's threads, such as 2,3
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     cores: Option<Vec<usize>>,
@@ -121,10 +139,14 @@ impl Args {
         let directory = Directory::locate(&self.name)?;
         match self.action {
             Action::Up(up) => up.run(&directory),
-            Action::Exec { host, words } => {
+            Action::Exec {
+                host,
+                dilated,
+                words,
+            } => {
                 let shell = std::env::var_os("SHELL").unwrap_or_else(|| "sh".into());
                 let (program, arguments) = words.split_first().unwrap_or((&shell, &[]));
-                lab::exec(&directory, &host, program, arguments)
+                lab::exec(&directory, &host, dilated, program, arguments)
             }
             Action::Status { json } => lab::status(&directory, json),
             Action::Down => lab::down(&directory).map(|()| ExitCode::SUCCESS),
@@ -134,27 +156,22 @@ impl Args {
 }
 
 impl Up {
-    fn run(self, directory: &Directory) -> anyhow::Result<ExitCode> {
-        let changes = self.switch.changes();
-        let SwitchOptions {
-            config,
-            driver,
-            log,
-            summary,
-            ..
-        } = self.switch;
-        let settings = Settings {
-            hosts: self.hosts,
-            file: config,
-            drivers: driver,
-            changes,
+    fn run(mut self, directory: &Directory) -> anyhow::Result<ExitCode> {
+        let auto = (self.switch.dilation).take_if(|word| word.trim().eq_ignore_ascii_case("auto"));
+        let request = Request {
+            settings: Settings {
+                hosts: self.hosts,
+                mtu: self.mtu,
+                changes: self.switch.changes(),
+                file: self.switch.config,
+                drivers: self.switch.driver,
+            },
+            has_switch: !self.no_switch,
+            finds_dilation: auto.is_some(),
+            log: self.switch.log,
+            summary: self.switch.summary,
         };
-        let spec = if self.no_switch {
-            Spec::without_switch(&settings, self.mtu)
-        } else {
-            Spec::with_switch(directory, &settings, self.mtu, log, summary)?
-        };
-        lab::up(directory, &spec, self.json)
+        lab::up(directory, &request, self.json)
     }
 }
 
@@ -176,8 +193,15 @@ impl SwitchOptions {
                 "speedup": self.speedup,
                 "scheduler": self.scheduler,
                 "release": self.release,
+                "line_queue": self.line_queue,
+                "line_ecn_threshold": self.line_ecn_threshold,
+                "dilation": self.dilation,
             })),
-            "runtime": given(json!({"cores": self.cores})),
+            "runtime": given(json!({
+                "cores": self.cores,
+                "host_cores": self.host_cores,
+                "send_wait": self.send_wait,
+            })),
         })
     }
 }

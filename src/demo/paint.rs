@@ -38,21 +38,3 @@ pub fn bar(share: f64, width: usize) -> (String, String) {
 pub fn rate(bits_per_second: f64) -> String {
     format!("{:.0} Mb/s", bits_per_second / 1e6)
 }
-
-/// A count with its thousands set off.
-pub fn count(number: u64) -> String {
-    match number / 1000 {
-        0 => number.to_string(),
-        thousands => format!("{},{:03}", count(thousands), number % 1000),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn thousands_are_set_off() {
-        assert_eq!([0, 999, 1_002_030].map(count), ["0", "999", "1,002,030"]);
-    }
-}

@@ -2,9 +2,11 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::paint::{Paint, bar, count, rate};
+use optiq_model::DropReason;
+
+use super::paint::{Paint, bar, rate};
 use super::{HOSTS, Results, timeline};
-use crate::results::{Frame, Summary, bytes, nanos};
+use crate::results::{Frame, Summary, bytes, count, nanos};
 
 const BAR_WIDTH: usize = 24;
 const TEXT_WIDTH: usize = 78;
@@ -18,6 +20,7 @@ pub struct Report<'a> {
 impl Display for Report<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         self.switch(f)?;
+        self.verdict(f)?;
         self.throughput(f)?;
         // The fullest picture of the scheduler's own work, before any overload rule.
         let cells = |frame: &Frame| frame.demand.iter().map(|entry| entry.2).sum::<u64>();
@@ -75,6 +78,18 @@ impl<'a> Report<'a> {
             nanos(fabric.reconfiguration_delay.nanos()),
             fabric.speedup,
         )
+    }
+
+    fn verdict(&self, f: &mut Formatter<'_>) -> Result {
+        let Some(verdict) = &self.summary.verdict else {
+            return Ok(());
+        };
+        self.heading(
+            f,
+            "Verdict",
+            &format!("{} to the model", verdict.headline()),
+        )?;
+        (verdict.details()).try_for_each(|(label, text)| paragraph(f, &format!("{label}: {text}")))
     }
 
     fn throughput(&self, f: &mut Formatter<'_>) -> Result {
@@ -158,6 +173,8 @@ impl<'a> Report<'a> {
                 nanos(time)
             )?;
         }
+        let transit = &self.summary.transit_ns;
+        paragraph(f, &format!("With the wait for the input line: {transit}."))?;
         if delay.over_bound == 0 {
             return writeln!(f, "  Every packet met the bound.");
         }
@@ -191,7 +208,6 @@ impl<'a> Report<'a> {
             received,
             sent,
             dropped,
-            warnings,
             ..
         } = self.summary;
         let total = count(dropped.values().sum());
@@ -202,10 +218,10 @@ impl<'a> Report<'a> {
         );
         self.heading(f, "Packets", &balance)?;
         for (reason, packets) in dropped.iter().filter(|(_, packets)| **packets > 0) {
-            writeln!(f, "  {} {reason}", count(*packets))?;
+            let meaning = DropReason::named(reason).map_or("", DropReason::meaning);
+            paragraph(f, &format!("{} {reason}: {meaning}", count(*packets)))?;
         }
-        warnings
-            .iter()
+        (self.summary.other_warnings())
             .try_for_each(|warning| paragraph(f, &format!("Warning: {warning}")))
     }
 }

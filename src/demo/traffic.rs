@@ -1,13 +1,15 @@
 //! The demo's flows, over the kernel's own sockets. Every byte is checked on arrival.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{IpAddr, Shutdown, TcpListener, TcpStream, UdpSocket};
+use std::net::{IpAddr, Shutdown, TcpStream, UdpSocket};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{panic, thread};
 
 use anyhow::{Context, Result, ensure};
 use optiq_netns::{Host, Network};
 use rustix::net::sockopt;
+
+use crate::lab::join;
 
 /// How long a flow waits for anything before it gives up.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -112,10 +114,6 @@ pub fn send(network: &Network, duration: Duration) -> Result<Vec<Delivery>> {
     })
 }
 
-fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|e| panic::resume_unwind(e))
-}
-
 struct Sending<'a> {
     flow: Flow,
     from: &'a Host,
@@ -143,18 +141,9 @@ impl Sending<'_> {
     }
 
     fn tcp(&self) -> Result<Delivery> {
-        let listener = self
-            .to
-            .namespace
-            .run(|| TcpListener::bind(self.address(self.to)))?;
-        let target = listener.local_addr()?;
-        let mut sender = self
-            .from
-            .namespace
-            .run(|| TcpStream::connect_timeout(&target, PATIENCE))?;
+        let address = self.address(self.to).0;
+        let (mut sender, receiver) = self.from.connect(self.to, address, PATIENCE)?;
         sender.set_write_timeout(Some(PATIENCE))?;
-        sockopt::set_socket_timeout(&listener, sockopt::Timeout::Recv, Some(PATIENCE))?;
-        let (receiver, _) = listener.accept()?;
         receiver.set_read_timeout(Some(PATIENCE))?;
 
         let start = Instant::now();

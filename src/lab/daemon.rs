@@ -7,14 +7,16 @@ use std::process::ExitStatus;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
-use optiq_netns::{Network, Plan, Wire};
+use optiq_config::Config;
+use optiq_netns::Network;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use super::directory::{CONFIG, Directory, HOSTS, Lock, SWITCH_OUTPUT};
+use super::hosts;
 use super::state::{Held, ID_VARIABLE, State, SwitchEnd, SwitchState};
+use super::switch::{Switch, SwitchFiles};
 use super::up::{Spec, SwitchSpec, already_up};
-use super::{Switch, SwitchFiles};
 
 /// Reads a [`Spec`] from standard input, and answers with one byte when the lab is up.
 pub fn run_daemon(directory: &Directory) -> Result<()> {
@@ -55,17 +57,9 @@ struct Lab {
 
 impl Lab {
     fn build(directory: &Directory, spec: Spec, lock: &Lock) -> Result<Self> {
-        let wire = Wire {
-            mtu: spec.mtu,
-            ..Wire::default()
-        };
-        let network = Network::create(Plan {
-            wire,
-            ..Plan::new(spec.hosts)
-        })
-        .context(
-            "cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)",
-        )?;
+        let text = spec.switch.as_ref().map(|switch| &switch.config);
+        let config = text.map(|text| Config::parse(text, CONFIG)).transpose()?;
+        let network = hosts::create(spec.hosts, spec.mtu, config.as_ref())?;
         let now = SystemTime::now()
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default();
@@ -78,6 +72,8 @@ impl Lab {
                 .map(|host| Held::new(&host.namespace))
                 .collect::<io::Result<_>>()?,
             has_ipv6: network.hosts.iter().all(|host| host.has_ipv6),
+            dilation: config.as_ref().map(|it| it.fabric.dilation.to_f64()),
+            host_cores: config.map(|it| it.runtime.host_cores).unwrap_or_default(),
             switch: None,
         };
         fs::write(directory.file(HOSTS), hosts_file(&state))?;

@@ -1,5 +1,6 @@
 //! `lab exec`: this process enters a host and becomes the user's program.
 
+use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::{self, Write};
@@ -8,18 +9,35 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 use optiq_config::text::quote;
-use optiq_netns::{host_name, join_user_namespace, unshare_mounts};
+use optiq_netns::{
+    HOST_DEVICE, host_name, join_user_namespace, keep_to_cores, take_hostname, unshare_mounts,
+};
 use rustix::fs::{StatVfsMountFlags, statvfs};
 use rustix::mount::{MountFlags, MountPropagationFlags, mount, mount_bind, mount_change};
 
+use super::dilated;
 use super::directory::{Directory, HOSTS};
 use super::state::{ID_VARIABLE, SWITCH};
 use crate::failure::bad_input;
+
+/// These libraries see that their peers are on one machine, and would go round the switch.
+const THROUGH_THE_NETWORK: [(&str, &str); 9] = [
+    ("UCX_TLS", "tcp,self"),
+    ("FI_PROVIDER", "tcp"),
+    ("MPIR_CVAR_NOLOCAL", "1"),
+    ("I_MPI_FABRICS", "ofi"),
+    ("OMPI_MCA_btl", "tcp,self"),
+    ("NCCL_SHM_DISABLE", "1"),
+    ("NCCL_P2P_DISABLE", "1"),
+    ("NCCL_NET", "Socket"),
+    ("GLOO_SOCKET_IFNAME", HOST_DEVICE),
+];
 
 /// Returns only if the program could not be started.
 pub fn exec(
     directory: &Directory,
     host: &str,
+    is_dilated: bool,
     program: &OsStr,
     arguments: &[OsString],
 ) -> Result<ExitCode> {
@@ -31,6 +49,15 @@ pub fn exec(
             "lab {lab} has no host {host}; choose from h0 to {last}, or {SWITCH}"
         )));
     };
+    let mut command = Command::new(program);
+    match state.dilation.filter(|_| is_dilated) {
+        None if is_dilated => {
+            let why = "--dilated needs the lab's own switch; start the lab without --no-switch";
+            return Err(bad_input(why));
+        }
+        Some(dilation) if dilation > 1.0 => dilated::slow_down(&mut command, dilation)?,
+        _ => {}
+    }
     let enter = || -> Result<()> {
         let users = File::open(daemon.entry("ns/user"))?;
         let network = held.open(&daemon)?;
@@ -44,7 +71,17 @@ pub fn exec(
         );
     }
 
-    let mut command = Command::new(program);
+    if host != SWITCH {
+        keep_to_cores(&state.host_cores)?;
+        if let Err(error) = take_hostname(host) {
+            tracing::warn!("{host} has this machine's hostname: {error}");
+        }
+        command.envs(
+            THROUGH_THE_NETWORK
+                .into_iter()
+                .filter(|(name, _)| env::var_os(name).is_none()),
+        );
+    }
     command
         .args(arguments)
         .env(ID_VARIABLE, &state.id)

@@ -4,29 +4,35 @@
 //! Its directory has a lock that the daemon holds, so a crash or a reboot cannot leave a lab
 //! that looks alive, and no process is ever found by a number read from a file.
 
+mod calibrate;
 mod daemon;
+mod defaults;
+mod dilated;
 mod directory;
 mod down;
 mod exec;
+mod hosts;
 mod privilege;
 mod process;
 mod settings;
 mod state;
 mod status;
 mod switch;
+mod trial;
 mod up;
 
 use std::path::PathBuf;
 
 pub use daemon::run_daemon;
+pub use defaults::Machine;
 pub use directory::{DEFAULT_NAME, Directory, NAME_VARIABLE, parse_name};
 pub use down::down;
 pub use exec::exec;
 pub use privilege::acquire_privileges;
-pub use settings::{Settings, port_tables};
+pub use settings::{DEFAULT_MTU, Settings};
 pub use status::status;
-pub use switch::{Switch, SwitchFiles};
-pub use up::{Spec, up};
+pub use trial::{join, run_trial};
+pub use up::{Request, up};
 
 /// The control socket of the default lab, or of the one that `OPTIQ_LAB` names, if it is up.
 pub fn control_socket() -> Option<PathBuf> {

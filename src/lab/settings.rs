@@ -1,22 +1,25 @@
 //! The configuration of a lab's switch: the user's file, if any, with the options laid over it.
 
 use std::fs::File;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use optiq_config::{Config, Driver, text};
 use optiq_netns::{host_name, port_name};
 use serde_json::{Value, json};
 
+use super::defaults::Machine;
 use crate::failure::bad_input;
 
+pub const DEFAULT_MTU: u32 = 1500;
 const DEFAULT_HOSTS: u8 = 4;
 const MAX_CONFIG_BYTES: u64 = 4 << 20;
 
 /// What the user asked for.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Settings {
     pub hosts: Option<u8>,
+    pub mtu: u32,
     pub file: Option<PathBuf>,
     /// Given to the ports in turn. If empty, the ports keep their own.
     pub drivers: Vec<Driver>,
@@ -38,15 +41,10 @@ impl Settings {
         self.hosts.unwrap_or(DEFAULT_HOSTS)
     }
 
-    /// The number of hosts and the switch's configuration, which is given `socket` if it has none.
-    pub fn resolve(&self, socket: &Path) -> Result<(u8, Config)> {
+    /// The number of hosts, and the switch's configuration without the lab's defaults.
+    pub fn resolve(&self) -> Result<(u8, Config)> {
         let base = self.base()?;
-        let socket = base.runtime.control_socket.as_deref().unwrap_or(socket);
-        let patch = json!({
-            "fabric": {"ports": null},
-            "runtime": {"control_socket": path::absolute(socket)?.to_string_lossy()},
-            "port": self.ports(&base),
-        });
+        let patch = json!({"fabric": {"ports": null}, "port": self.ports(&base)});
         let mut config = base.patched(&patch).map_err(bad_input)?;
         if self.changes.is_object() {
             config = config.patched(&self.changes).map_err(bad_input)?;
@@ -69,6 +67,11 @@ impl Settings {
             }
         }
         Ok((hosts, config))
+    }
+
+    /// What [`Self::resolve`] gave, with the lab's defaults.
+    pub fn complete(&self, config: &Config, machine: &Machine) -> Result<Config> {
+        (config.patched(&machine.defaults(config, self.mtu))).map_err(bad_input)
     }
 
     /// The user's file, with a port for each host if it has no ports.
@@ -121,7 +124,7 @@ mod tests {
         let file = tempfile::NamedTempFile::new()?;
         std::fs::write(&file, text)?;
         let file = Some(file.path().to_owned());
-        Settings { file, ..settings }.resolve(Path::new("/lab/control.sock"))
+        Settings { file, ..settings }.resolve()
     }
 
     #[test]
@@ -143,10 +146,6 @@ mod tests {
         );
         let drivers: Vec<_> = config.ports.iter().map(|port| port.driver).collect();
         assert_eq!(drivers, [Driver::AfXdp, Driver::AfPacket, Driver::AfXdp]);
-        assert_eq!(
-            config.runtime.control_socket,
-            Some("/lab/control.sock".into())
-        );
     }
 
     #[test]

@@ -23,6 +23,10 @@ pub struct State {
     pub switch_namespace: Held,
     pub hosts: Vec<Held>,
     pub has_ipv6: bool,
+    /// These two are the switch's settings, if the lab has one.
+    pub dilation: Option<f64>,
+    #[serde(default)]
+    pub host_cores: Vec<usize>,
     pub switch: Option<SwitchState>,
 }
 

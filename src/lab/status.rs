@@ -54,8 +54,17 @@ fn to_json(directory: &Directory, state: &State, daemon: u32) -> Value {
         "directory": directory.path().to_string_lossy(),
         "pid": daemon,
         "hosts": hosts.collect::<Value>(),
+        "host_cores": state.host_cores,
+        "dilation": state.dilation.map(whole_if_possible),
         "switch": switch,
     })
+}
+
+fn whole_if_possible(number: f64) -> Value {
+    match number.fract() {
+        0.0 => (number as u64).into(),
+        _ => number.into(),
+    }
 }
 
 fn write_text(out: &mut impl Write, directory: &Directory, state: &State) -> io::Result<()> {
@@ -70,6 +79,10 @@ fn write_text(out: &mut impl Write, directory: &Directory, state: &State) -> io:
         directory.name,
         state.hosts.len()
     )?;
+    let dilation = state.dilation.filter(|&dilation| dilation > 1.0);
+    if let Some(dilation) = dilation {
+        writeln!(out, "It runs {dilation} times slower than the clock.")?;
+    }
     writeln!(out, "Its files are in {}.\n", directory.path().display())?;
     let mut row = |[host, ipv4, ipv6, mac, port]: [&str; 5]| {
         writeln!(out, "  {host:<6}{ipv4:<14}{ipv6:<17}{mac:<20}{port}")
@@ -94,7 +107,8 @@ fn write_text(out: &mut impl Write, directory: &Directory, state: &State) -> io:
     if state.switch.is_none() {
         writeln!(out, "  {exec} switch -- optiq run CONFIG")?;
     }
-    writeln!(out, "  {exec} h0 -- ping -c 3 h1")?;
+    let dilated = dilation.map_or("", |_| " --dilated");
+    writeln!(out, "  {exec}{dilated} h0 -- ping -c 3 h1")?;
     match directory.name.as_str() {
         _ if state.switch.is_none() => {}
         DEFAULT_NAME => writeln!(out, "  optiq stats")?,

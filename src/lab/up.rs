@@ -9,9 +9,12 @@ use anyhow::{Context, Result, bail};
 use optiq_config::Config;
 use optiq_netns::ChildSetup;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
+use super::calibrate::least_dilation;
 use super::directory::{CONTROL_SOCKET, Directory, SWITCH_OUTPUT};
-use super::{Settings, acquire_privileges, down, status};
+use super::{Machine, Settings, acquire_privileges, down, status};
+use crate::failure::bad_input;
 
 /// What a daemon is to build.
 #[derive(Deserialize, Serialize)]
@@ -29,47 +32,64 @@ pub struct SwitchSpec {
     pub summary: Option<PathBuf>,
 }
 
-impl Spec {
-    pub fn without_switch(settings: &Settings, mtu: u32) -> Self {
-        Self {
-            hosts: settings.hosts_without_switch(),
-            mtu,
-            switch: None,
-        }
+/// What the user asked of `lab up`.
+pub struct Request {
+    pub settings: Settings,
+    pub has_switch: bool,
+    pub finds_dilation: bool,
+    pub log: Option<PathBuf>,
+    pub summary: Option<PathBuf>,
+}
+
+impl Request {
+    fn switch(&self, directory: &Directory, config: &Config) -> Result<SwitchSpec> {
+        let own_socket = config.runtime.control_socket.clone();
+        let socket = path::absolute(own_socket.unwrap_or(directory.file(CONTROL_SOCKET)))?;
+        let patch = json!({"runtime": {"control_socket": socket.to_string_lossy()}});
+        let settings = config.patched(&patch).map_err(bad_input)?.to_json();
+        Ok(SwitchSpec {
+            config: Config::json_to_toml(&settings).map_err(anyhow::Error::msg)?,
+            control_socket: socket,
+            log: self.log.as_ref().map(path::absolute).transpose()?,
+            summary: self.summary.as_ref().map(path::absolute).transpose()?,
+        })
     }
 
-    pub fn with_switch(
-        directory: &Directory,
-        settings: &Settings,
-        mtu: u32,
-        log: Option<PathBuf>,
-        summary: Option<PathBuf>,
-    ) -> Result<Self> {
-        let (hosts, config) = settings.resolve(&directory.file(CONTROL_SOCKET))?;
-        let switch = SwitchSpec {
-            config: Config::json_to_toml(&config.to_json()).map_err(anyhow::Error::msg)?,
-            control_socket: config.runtime.control_socket.unwrap_or_default(),
-            log: log.map(path::absolute).transpose()?,
-            summary: summary.map(path::absolute).transpose()?,
+    fn complete(&self, hosts: u8, config: &Config, machine: &Machine) -> Result<Config> {
+        let settings = &self.settings;
+        if !self.finds_dilation {
+            return settings.complete(config, machine);
+        }
+        let at = |dilation: u64| {
+            let dilated = config.patched(&json!({"fabric": {"dilation": dilation}}))?;
+            settings.complete(&dilated, machine)
         };
-        Ok(Self {
-            hosts,
-            mtu,
-            switch: Some(switch),
-        })
+        at(least_dilation(hosts, settings.mtu, at)?)
     }
 }
 
-pub fn up(directory: &Directory, spec: &Spec, json: bool) -> Result<ExitCode> {
+pub fn up(directory: &Directory, request: &Request, json: bool) -> Result<ExitCode> {
+    let settings = &request.settings;
+    let asked = request.has_switch.then(|| settings.resolve()).transpose()?;
     if directory.daemon()?.is_some() {
         return Err(already_up(directory));
     }
     if directory.exists() {
         down::clear_remains(directory)?;
     }
+    let machine = Machine::inspect();
     acquire_privileges()?;
 
-    let spec = serde_json::to_vec(spec)?;
+    let mut spec = Spec {
+        hosts: settings.hosts_without_switch(),
+        mtu: settings.mtu,
+        switch: None,
+    };
+    if let Some((hosts, config)) = asked {
+        let config = request.complete(hosts, &config, &machine)?;
+        (spec.hosts, spec.switch) = (hosts, Some(request.switch(directory, &config)?));
+    }
+    let spec = serde_json::to_vec(&spec)?;
     let mut command = Command::new(env::current_exe()?);
     command
         .args(["lab", "keep"])

@@ -14,28 +14,77 @@ const BUCKETS: usize = 21;
 /// reading, and Prometheus would take a count that falls for a restart.
 #[derive(Default)]
 pub struct Exposition {
-    delay: [u64; BUCKETS],
-    lateness: [u64; BUCKETS],
+    counts: [[u64; BUCKETS]; 5],
 }
 
 impl Exposition {
     pub fn render(&mut self, (summary, counts): &Reading) -> String {
         let mut page = Page::default();
+        verdict(&mut page, summary);
         switch(&mut page, summary);
         ports(&mut page, summary);
-        page.family(
-            "delay_seconds",
-            "histogram",
-            "Modelled time from arrival to departure.",
-        )
-        .histogram(&counts.delay_ns, &mut self.delay);
-        page.family(
-            "lateness_seconds",
-            "histogram",
-            "How long after its modelled departure a packet was sent.",
-        )
-        .histogram(&counts.lateness_ns, &mut self.lateness);
+        let histograms = [
+            (
+                "transit_seconds",
+                "Modelled time from receipt to departure.",
+                &counts.transit_ns,
+            ),
+            (
+                "line_wait_seconds",
+                "Modelled time from receipt to arrival.",
+                &counts.line_wait_ns,
+            ),
+            (
+                "delay_seconds",
+                "Modelled time from arrival to departure.",
+                &counts.delay_ns,
+            ),
+            (
+                "lateness_seconds",
+                "How long after its modelled departure a packet was sent.",
+                &counts.lateness_ns,
+            ),
+            (
+                "receive_error_seconds",
+                "How long before its receive time a packet may have come.",
+                &counts.receive_error_ns,
+            ),
+        ];
+        for ((name, help, values), counts) in histograms.into_iter().zip(&mut self.counts) {
+            page.family(name, "histogram", help)
+                .histogram(values, counts);
+        }
         page.text
+    }
+}
+
+fn verdict(page: &mut Page, summary: &Summary) {
+    let Some(verdict) = &summary.verdict else {
+        return;
+    };
+    page.metric("faithful", "1 if the run so far is faithful to the model.")
+        .sample(&[], u8::from(verdict.is_faithful()));
+    page.metric(
+        "dilation_needed",
+        "The dilation that would make it so, or 0.",
+    )
+    .sample(&[], verdict.dilation_needed.unwrap_or(0));
+    for (name, help, findings) in [
+        (
+            "unfaithful_ratio",
+            "The share of packets behind each reason why it is not.",
+            &verdict.reasons,
+        ),
+        (
+            "stalled_ratio",
+            "The share of packets that rare stalls have touched.",
+            &verdict.stalls,
+        ),
+    ] {
+        page.metric(name, help);
+        for finding in findings {
+            page.sample(&[("cause", &finding.cause)], finding.share);
+        }
     }
 }
 

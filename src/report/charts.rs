@@ -61,6 +61,10 @@ pub fn delay(summary: &Summary) -> String {
     distribution("Delay", &summary.delay_ns.spread, Some(line))
 }
 
+pub fn transit(summary: &Summary) -> String {
+    distribution("Transit", &summary.transit_ns, None)
+}
+
 pub fn lateness(summary: &Summary) -> String {
     distribution("Lateness", &summary.lateness_ns, None)
 }

@@ -6,7 +6,8 @@ use optiq_config::units::parse_duration;
 use optiq_config::{FIXED, FixedSchedule, Span};
 use optiq_control::{Cells, Circuit, Demand, Schedule};
 
-use super::html::{count, folded, note};
+use super::html::{folded, note};
+use crate::results::count;
 use crate::results::{Frame, Summary, nanos};
 use crate::svg::{Timeline, timelines};
 

@@ -4,7 +4,7 @@ use std::fmt::{self, Formatter};
 
 use optiq_config::text::quote;
 
-use super::html::count;
+use crate::results::count;
 use crate::results::{PortSummary, short};
 use crate::svg::escape;
 

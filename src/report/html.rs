@@ -51,21 +51,3 @@ pub fn table<const N: usize>(
     let head = row("th", headings.map(str::to_owned));
     format!("<div class=table><table>\n{head}{body}</table></div>\n")
 }
-
-/// With commas between the thousands.
-pub fn count(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", count(number / 1000), number % 1000),
-    }
-}
-
-/// Never rounded to none or all, unless it is.
-pub fn percent(part: u64, whole: u64) -> String {
-    match 100.0 * part as f64 / whole.max(1) as f64 {
-        0.0 => "0%".to_owned(),
-        ..0.01 => "under 0.01%".to_owned(),
-        99.99.. if part < whole => "over 99.99%".to_owned(),
-        share => format!("{share:.2}%"),
-    }
-}

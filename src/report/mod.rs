@@ -14,17 +14,18 @@ use std::time::{Duration, UNIX_EPOCH};
 use optiq_config::Config;
 use optiq_model::DropReason;
 
-use self::html::{count, figures, listing, note, percent, section, table, tile};
+use self::html::{figures, listing, note, section, table, tile};
 pub use self::read::read;
-use crate::results::{Mode, Spread, Summary, bit_rate, bytes, nanos};
+use crate::results::{Mode, Spread, Summary, Verdict, bit_rate, bytes, count, nanos, percent};
 use crate::svg::escape;
 
 pub fn page(summary: &Summary, title: &str) -> String {
     let warning =
         |text: &String| format!("<p class=warning><b>Warning:</b> {}</p>\n", escape(text));
     let parts = [
+        summary.shown_verdict().map(verdict).unwrap_or_default(),
         heading(summary),
-        summary.warnings.iter().map(warning).collect(),
+        summary.other_warnings().map(warning).collect(),
         tiles(summary),
         section("Throughput and drops", &traffic(summary)),
         section("Delay and lateness", &timing(summary)),
@@ -51,6 +52,18 @@ pub fn page(summary: &Summary, title: &str) -> String {
         parts.concat(),
         title = escape(title),
     )
+}
+
+fn verdict(verdict: &Verdict) -> String {
+    let class = if verdict.is_faithful() {
+        "faithful"
+    } else {
+        "warning"
+    };
+    let details = verdict.details();
+    let details = details.map(|(label, text)| format!("<br><i>{label}:</i> {}", escape(text)));
+    let (headline, details) = (verdict.headline(), details.collect::<String>());
+    format!("<p class={class}><b>This run is {headline}.</b>{details}</p>\n")
 }
 
 fn heading(summary: &Summary) -> String {
@@ -127,6 +140,11 @@ fn tiles(summary: &Summary) -> String {
             &format!("{} of packets", percent(dropped, summary.received)),
         ),
         tile(
+            "Transit, p99",
+            &p99(&summary.transit_ns),
+            "from receipt to departure",
+        ),
+        tile(
             "Delay, p99",
             &p99(&delay.spread),
             &format!("3T bound {}", nanos(delay.bound)),
@@ -153,11 +171,10 @@ fn traffic(summary: &Summary) -> String {
         return note("No packet was received.");
     }
     let mut html = figures(&[charts::throughput(summary), charts::drops(summary)]);
-    let meaning = |name: &str| {
-        let reason = DropReason::ALL
-            .into_iter()
-            .find(|reason| reason.name() == name);
-        reason.map_or("", DropReason::meaning).to_owned()
+    let meaning = |name| {
+        DropReason::named(name)
+            .map_or("", DropReason::meaning)
+            .to_owned()
     };
     let reasons = summary.dropped.iter().filter(|(_, packets)| **packets > 0);
     let rows = reasons.map(|(name, &packets)| {
@@ -217,10 +234,22 @@ fn timing(summary: &Summary) -> String {
     }
     let mut pictures = vec![charts::delay(summary)];
     let mut spreads = vec![("delay", &delay.spread)];
+    if summary.transit_ns.count > 0 {
+        verdict += " Transit is the wait for the input line and the delay together.";
+        pictures.insert(0, charts::transit(summary));
+        let whole = [
+            ("transit", &summary.transit_ns),
+            ("line wait", &summary.line_wait_ns),
+        ];
+        spreads.splice(..0, whole);
+    }
     if summary.mode == Mode::Live {
         verdict += " Delay is modelled. Lateness is how much later packets really left: the emulator's own error.";
         pictures.push(charts::lateness(summary));
         spreads.push(("lateness", &summary.lateness_ns));
+    }
+    if summary.receive_error_ns.count > 0 {
+        spreads.push(("error of receive times", &summary.receive_error_ns));
     }
     let rows = spreads.into_iter().map(|(name, spread)| {
         let [mean, p50, p90, p99, p999, max] = [

@@ -27,6 +27,24 @@ pub fn bit_rate(per_second: u64) -> String {
     rounded(per_second, &["b/s", "kb/s", "Mb/s", "Gb/s", "Tb/s"])
 }
 
+/// With commas between the thousands.
+pub fn count(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", count(number / 1000), number % 1000),
+    }
+}
+
+/// Never rounded to none or all, unless it is.
+pub fn percent(part: u64, whole: u64) -> String {
+    match 100.0 * part as f64 / whole.max(1) as f64 {
+        0.0 => "0%".to_owned(),
+        ..0.01 => "under 0.01%".to_owned(),
+        99.99.. if part < whole => "over 99.99%".to_owned(),
+        share => format!("{share:.2}%"),
+    }
+}
+
 /// A number in at most four characters.
 pub fn short(number: u64) -> String {
     let (mut value, mut prefixes) = (number as f64, "kMGTPE".chars());
@@ -48,6 +66,11 @@ mod tests {
     #[test]
     fn a_frame_just_under_a_millisecond_reads_as_one() {
         assert_eq!([999_499, 999_936].map(nanos), ["999 µs", "1.00 ms"]);
+    }
+
+    #[test]
+    fn thousands_are_set_off() {
+        assert_eq!([0, 999, 1_002_030].map(count), ["0", "999", "1,002,030"]);
     }
 
     #[test]

@@ -8,9 +8,9 @@ mod output_file;
 mod packet_log;
 mod summary;
 mod text;
-mod warnings;
+mod verdict;
 
-pub use figures::{bit_rate, bytes, nanos, short};
+pub use figures::{bit_rate, bytes, count, nanos, percent, short};
 pub use files::Files;
 pub use frames::{Frame, FrameSamples};
 pub use history::History;
@@ -19,3 +19,4 @@ pub use packet_log::{LOG_HEADER, write_log_row};
 pub use summary::{
     LogSummary, Mode, ModelSummary, PathSummary, PortSummary, Spread, Summary, VoqSummary,
 };
+pub use verdict::{Evidence, Reading, Verdict};

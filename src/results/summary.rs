@@ -7,7 +7,8 @@ use optiq_control::{Model, Scheduling};
 use optiq_model::{Distribution, DropReason, Drops, Snapshot};
 use serde::{Deserialize, Serialize};
 
-use super::{Frame, History, warnings};
+use super::verdict::Run;
+use super::{Evidence, Frame, History, Verdict};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -15,6 +16,11 @@ pub struct Summary {
     pub format: u32,
     pub version: String,
     pub mode: Mode,
+    /// Summaries of release 0.1 have no verdict.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub faithful: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
     pub elapsed_ns: u64,
     /// With flood copies, so that it equals `sent`, all of `dropped`, and `queued`.
     pub received: u64,
@@ -220,8 +226,28 @@ impl Summary {
     pub const FORMAT: u32 = 1;
 
     /// All that follows from the counters. The caller adds what only it knows, such as the history.
-    pub fn new(mode: Mode, config: &Config, model: &Model, counts: &Snapshot) -> Self {
-        let timing = &model.timing;
+    pub fn new(
+        mode: Mode,
+        config: &Config,
+        model: &Model,
+        counts: &Snapshot,
+        evidence: &Evidence,
+    ) -> Self {
+        let verdict = Run {
+            config,
+            model,
+            counts,
+            evidence,
+        }
+        .verdict();
+        let mut warnings = verdict.warnings(counts);
+        if counts.limited_frames > 0 {
+            warnings.push(format!(
+                "the scheduler stopped at the limit on its work in {} of {} frames, so it looks worse than \
+                 it is; use fewer ports, or another scheduler",
+                counts.limited_frames, counts.busy_frames
+            ));
+        }
         let ports = config
             .ports
             .iter()
@@ -247,6 +273,8 @@ impl Summary {
             format: Self::FORMAT,
             version: env!("CARGO_PKG_VERSION").to_owned(),
             mode,
+            faithful: Some(verdict.is_faithful()),
+            verdict: Some(verdict),
             elapsed_ns: counts.elapsed_ns,
             received: counts.received,
             flood_copies: counts.flood_copies,
@@ -280,7 +308,7 @@ impl Summary {
                     packets: counts.packet_switch_packets,
                 },
             },
-            warnings: warnings::of(mode == Mode::Live, timing, counts),
+            warnings,
             model: model.into(),
             settings: config.to_json(),
             own_scheduler: model.own_scheduler().map(|own| own.name.clone()),
@@ -288,6 +316,17 @@ impl Summary {
             voqs: voqs.collect(),
             ..Self::default()
         }
+    }
+
+    /// The verdict, if it is worth showing: a simulation's is only when it went wrong.
+    pub fn shown_verdict(&self) -> Option<&Verdict> {
+        (self.verdict.as_ref()).filter(|verdict| self.mode == Mode::Live || !verdict.is_faithful())
+    }
+
+    /// The warnings that the verdict does not give.
+    pub fn other_warnings(&self) -> impl Iterator<Item = &String> {
+        let is_covered = |warning: &str| self.shown_verdict().is_some_and(|it| it.covers(warning));
+        (self.warnings.iter()).filter(move |warning| !is_covered(warning))
     }
 
     pub fn total_dropped(&self) -> u64 {

@@ -23,6 +23,12 @@ const MOST_LISTED_PORTS: usize = 64;
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (frames, delay) = (&self.frames, &self.delay_ns);
+        if let Some(verdict) = self.shown_verdict() {
+            writeln!(f, "verdict   {}", verdict.headline())?;
+            for (label, text) in verdict.details() {
+                writeln!(f, "{label:9} {text}")?;
+            }
+        }
         if let Some(name) = &self.own_scheduler {
             writeln!(f, "scheduler {name}")?;
         }
@@ -55,6 +61,14 @@ impl fmt::Display for Summary {
                 "paths     {} cells by circuit, {} by the packet switch",
                 self.paths.circuit.cells, self.paths.packet_switch.cells
             )?;
+        }
+        if self.transit_ns.count > 0 {
+            writeln!(
+                f,
+                "transit   {}, from receipt to departure",
+                self.transit_ns
+            )?;
+            writeln!(f, "line wait {}", self.line_wait_ns)?;
         }
         if self.sent > 0 {
             writeln!(
@@ -101,8 +115,7 @@ impl fmt::Display for Summary {
                 writeln!(f)?;
             }
         }
-        self.warnings
-            .iter()
+        self.other_warnings()
             .try_for_each(|warning| writeln!(f, "\nwarning: {warning}"))
     }
 }

@@ -2,6 +2,7 @@
 
 mod control_server;
 mod drain;
+mod fidelity;
 mod log_writer;
 mod process;
 mod remote;
@@ -140,7 +141,8 @@ fn start_threads(
     let mut workers = Workers::new(&config, &model, &layout, opened.ports, log.is_some());
     let log = log.zip(workers.log.take());
     let switch = Switch::start(&config, &layout, workers)?;
-    process::keep_off_workers(&layout, &allowed_cores);
+    // On a worker's core this thread only makes packets a little later.
+    let _ = optiq_netns::keep_to_cores(&layout.spare_cores(&allowed_cores));
     let log = log
         .map(|(file, reader)| LogWriter::start(file, reader, model.timing))
         .transpose()?;

@@ -10,8 +10,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
-use optiq_workers::Layout;
-use rustix::thread::{self, CapabilitySet, CpuSet};
+use rustix::thread::{self, CapabilitySet};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use super::remote::Stop;
@@ -123,20 +122,5 @@ pub fn drop_privileges(mut needed: CapabilitySet, socket: Option<&Path>) {
     });
     if let Err(error) = dropped {
         tracing::warn!("cannot drop privileges: {error}");
-    }
-}
-
-/// Moves this thread, and those that it starts, off the workers' cores if there are others.
-pub fn keep_off_workers(layout: &Layout, allowed_cores: &[usize]) {
-    let mut spare = CpuSet::new();
-    for &core in allowed_cores
-        .iter()
-        .filter(|&&core| layout.threads.iter().all(|thread| thread.core != core))
-    {
-        spare.set(core);
-    }
-    if spare.count() > 0 {
-        // On a worker's core it only makes packets a little later.
-        let _ = thread::sched_setaffinity(None, &spare);
     }
 }

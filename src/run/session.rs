@@ -10,8 +10,9 @@ use optiq_model::{Change, FrameRecord, Routes, Snapshot};
 use optiq_ports::Devices;
 use optiq_workers::{Clock, Failure, Switch, Workers};
 
+use super::fidelity::Fidelity;
 use super::log_writer::LogWriter;
-use crate::results::{Frame, FrameSamples, History, LogSummary, Mode, Summary};
+use crate::results::{Frame, FrameSamples, History, LogSummary, Mode, Reading, Summary};
 
 /// How often the counters are read for the history, and a few frames are sampled.
 const SAMPLING: Duration = Duration::from_millis(50);
@@ -30,6 +31,7 @@ pub struct Session {
     changes: u64,
     /// The last two, so that no worker is the one to free them.
     routes: [Option<Arc<Routes>>; 2],
+    fidelity: Fidelity,
     history: History,
     /// The time, bytes sent and drops that the history has got to.
     recorded: (u64, u64, u64),
@@ -51,6 +53,7 @@ impl Session {
         let bin_ns = 2.0 * SAMPLING.as_nanos() as f64 / config.fabric.dilation.to_f64();
         Self {
             own_scheduler: model.own_scheduler().cloned(),
+            fidelity: Fidelity::new(model.timing, &config.runtime.host_cores),
             config,
             model,
             switch,
@@ -74,8 +77,14 @@ impl Session {
         if Instant::now() >= self.next_sample {
             self.next_sample = Instant::now() + SAMPLING;
             self.record_history();
+            self.fidelity.observe(self.errors());
             self.ask_for_frames(FRAMES_A_SAMPLE);
         }
+    }
+
+    fn errors(&self) -> Reading {
+        let Switch { workers, clock, .. } = &self.switch;
+        Reading::of(&workers.counters, &self.model.timing, clock.now_ns())
     }
 
     fn record_history(&mut self) {
@@ -152,6 +161,9 @@ impl Session {
     }
 
     fn summarize(&self, counts: &Snapshot, log: Option<LogSummary>) -> Summary {
+        // Being asked must not change the intervals, so the last one ends in a copy.
+        let mut fidelity = self.fidelity.clone();
+        fidelity.observe(self.errors());
         let mut summary = Summary {
             started_unix_ns: Some(self.switch.clock.started_unix_ns()),
             started_monotonic_ns: Some(self.switch.clock.started_monotonic_ns()),
@@ -159,7 +171,13 @@ impl Session {
             history: self.history.clone(),
             sample_frames: self.samples.frames(),
             latest_frame: self.latest_frame.clone(),
-            ..Summary::new(Mode::Live, &self.config, &self.model, counts)
+            ..Summary::new(
+                Mode::Live,
+                &self.config,
+                &self.model,
+                counts,
+                &fidelity.evidence,
+            )
         };
         if let Some(missing) = log
             .as_ref()

@@ -14,7 +14,7 @@ use super::packets::Packets;
 use super::recorder::{Outputs, Recorder};
 use super::workload::Workload;
 use crate::failure::bad_input;
-use crate::results::{Mode, Summary};
+use crate::results::{Evidence, Mode, Reading, Summary};
 
 /// A workload over fewer frames shows mostly how the switch fills and drains.
 const LEAST_TELLING_FRAMES: u64 = 20;
@@ -110,7 +110,9 @@ impl Traffic {
             )));
         }
         let (counts, recorder) = feed.simulation.finish()?;
-        let mut summary = Summary::new(Mode::Simulation, config, model, &counts);
+        let mut evidence = Evidence::default();
+        evidence.end_interval(Reading::punctual(counts.elapsed_ns, &counts));
+        let mut summary = Summary::new(Mode::Simulation, config, model, &counts, &evidence);
         recorder.finish(&mut summary)?;
         match self {
             Self::Captures(captures) => summary.started_unix_ns = Some(captures.origin_ns()),

@@ -8,7 +8,7 @@ use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
 use super::circuits;
 use super::matrix::Matrix;
 use super::reading::Reading;
-use crate::results::{PortSummary, Summary, bit_rate, nanos, short};
+use crate::results::{PortSummary, Summary, Verdict, bit_rate, nanos, short};
 
 #[derive(Clone, Copy)]
 enum Panel {
@@ -54,8 +54,11 @@ impl Screen {
 
     pub fn draw(&mut self, reading: &Reading, area: Rect, buffer: &mut Buffer) {
         let totals = totals(reading);
-        let warnings = reading.now.warnings.iter();
-        let warnings: Text = warnings.map(|text| format!("warning: {text}")).collect();
+        let details = reading.now.verdict.iter().flat_map(Verdict::details);
+        let warnings = (reading.now.other_warnings()).map(|text| ("warning", &text[..]));
+        let warnings: Text = (details.chain(warnings))
+            .map(|(label, text)| format!("{label}: {text}"))
+            .collect();
         let rows_of = |line: &Line| line.width() / usize::from(area.width.max(1)) + 1;
         let warning_rows: usize = warnings.iter().map(rows_of).sum();
         let [top, middle, notes, keys] = area.layout(&Layout::vertical([
@@ -177,8 +180,22 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
         now.delay_ns.spread,
         nanos(now.delay_ns.bound)
     );
+    let transit = format!(
+        "{}, line wait p99 {}",
+        now.transit_ns,
+        nanos(now.line_wait_ns.p99)
+    );
+    let mut first = line("optiq", switch.into());
+    if let Some(verdict) = &now.verdict {
+        let colour = if verdict.is_faithful() {
+            Color::Green
+        } else {
+            Color::Red
+        };
+        (first.spans).insert(1, format!("{}: ", verdict.headline()).fg(colour).bold());
+    }
     vec![
-        line("optiq", switch.into()),
+        first,
         line("traffic", traffic.into()),
         line("frames", load.into()),
         line(
@@ -189,6 +206,7 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
                 drops.into()
             },
         ),
+        line("transit", transit.into()),
         line("delay", delay.into()),
         line("lateness", now.lateness_ns.to_string().into()),
     ]

@@ -4,6 +4,7 @@ mod bare_loop;
 mod child;
 mod cores;
 mod forwarder;
+mod lab;
 mod optiq;
 mod testpmd;
 
@@ -19,6 +20,7 @@ pub use bare_loop::bare_loop_rate;
 pub use child::{Child, output_of};
 pub use cores::Cores;
 pub use forwarder::Forwarder;
+pub use lab::{Lab, User};
 pub use optiq::{Optiq, Placement, Settings, Summary, default_program};
 pub use optiq_netns::Ticks;
 pub use testpmd::Tuning;
@@ -36,10 +38,15 @@ pub enum Ports {
     Null,
 }
 
-/// Hosts that send nothing of their own accord, around a namespace for the forwarder.
-pub fn network(hosts: u8) -> Result<Network> {
+fn needs_root() -> Result<()> {
     let why = "it needs root; run scripts/bench";
     ensure!(optiq_netns::is_privileged(), Unavailable(why.into()));
+    Ok(())
+}
+
+/// Hosts that send nothing of their own accord, around a namespace for the forwarder.
+pub fn network(hosts: u8) -> Result<Network> {
+    needs_root()?;
     Ok(Network::create(Plan {
         ipv6: false,
         ..Plan::new(hosts)

@@ -8,6 +8,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, bail};
 use optiq_config::Config;
+use optiq_config::units::parse_rate;
 use optiq_netns::{Addresses, Namespace, port_name};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -125,9 +126,20 @@ pub struct Summary {
     pub sent: u64,
     dropped: BTreeMap<String, u64>,
     pub lateness_ns: Percentiles,
+    /// Release 0.1 lacks these three.
+    pub faithful: Option<bool>,
+    pub line_wait_ns: Option<Wait>,
+    pub transit_ns: Option<Wait>,
+    settings: Value,
     pub model: Model,
     pub started_unix_ns: u64,
     pub log: Option<Log>,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Wait {
+    pub p50: u64,
+    pub mean: u64,
 }
 
 #[derive(Debug, Deserialize)]
@@ -141,6 +153,18 @@ pub struct Log {
 }
 
 impl Summary {
+    pub fn dilation(&self) -> f64 {
+        self.settings["fabric"]["dilation"].as_f64().unwrap_or(1.0)
+    }
+
+    /// In bits a second.
+    pub fn line_rate(&self) -> Result<f64> {
+        let text = self.settings["fabric"]["line_rate"]
+            .as_str()
+            .unwrap_or_default();
+        Ok(parse_rate(text).map_err(anyhow::Error::msg)?.0 as f64)
+    }
+
     /// Without those that were inside when it was stopped.
     pub fn dropped(&self) -> u64 {
         let before_the_end = self.dropped.iter().filter(|(why, _)| *why != "shutdown");

@@ -1,5 +1,6 @@
 //! The works: what is measured, on which cases, and against which targets.
 
+mod busy_lab;
 mod footprint;
 mod in_memory;
 mod lateness;
@@ -15,6 +16,9 @@ use crate::rig::{Forwarder, Tuning};
 
 pub fn all() -> Vec<Work> {
     vec![
+        busy_lab::work(),
+        busy_lab::ping(),
+        busy_lab::loads(),
         veth_loop::work(60),
         veth_loop::work(1514),
         tcp::fast_fabric(),

@@ -12,7 +12,7 @@ use crate::compare::{Bound, Case, Sample, Target, Work};
 use crate::rig::{Child, Forwarder, Ports, Rig, Settings, network, output_of};
 use crate::statistics::micros;
 
-const GOODPUT: &str = "Gb/s";
+pub const GOODPUT: &str = "Gb/s";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Offloads {

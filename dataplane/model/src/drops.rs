@@ -16,6 +16,10 @@ macro_rules! drop_reasons {
                 [$($name),*][self as usize]
             }
 
+            pub fn named(name: &str) -> Option<Self> {
+                Self::ALL.into_iter().find(|reason| reason.name() == name)
+            }
+
             pub fn meaning(self) -> &'static str {
                 [$($meaning),*][self as usize]
             }

@@ -194,7 +194,10 @@ impl Output {
             delay.record(slots, 1);
             let departure_ns = self.departure_ns(departure);
             lateness.record(sent_ns(departure_ns) - departure_ns, 1);
-            line_wait.record(self.timing.nanos(departure.arrival) - departure.received_ns, 1);
+            line_wait.record(
+                self.timing.nanos(departure.arrival) - departure.received_ns,
+                1,
+            );
             transit.record(departure_ns - departure.received_ns, 1);
             bytes += u64::from(departure.bytes);
             switched += u64::from(departure.path == Path::PacketSwitch);

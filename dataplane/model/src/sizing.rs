@@ -164,6 +164,12 @@ impl Sizing {
         with_reserve(slots_held(model))
     }
 
+    /// The buffers with which an input can also fill a VOQ, within the limit on the setting.
+    pub fn ample_buffers(model: &Model) -> u64 {
+        let backlog = model.limits.drop_above.0.min(OFFLINE_TOTAL_BUFFERS);
+        with_reserve(slots_held(model) + backlog).min(OFFLINE_TOTAL_BUFFERS)
+    }
+
     /// An empty queue that holds at most so many values.
     pub(crate) fn queue<T>(&self, capacity: usize) -> VecDeque<T> {
         let mut values = Vec::with_capacity(if self.is_resident { capacity } else { 0 });

@@ -19,6 +19,7 @@ mod seam;
 mod spec;
 pub mod sys;
 
+pub use af_packet::sees_udp_gso;
 pub use devices::Devices;
 pub use dpdk::{DpdkNeeds, DpdkPort, dpdk_needs};
 pub use error::PortError;

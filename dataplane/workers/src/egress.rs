@@ -29,7 +29,12 @@ pub(crate) struct Egress {
 }
 
 impl Egress {
-    pub fn new(output: Output, port: Box<dyn Transmit>, send_wait_ns: u64, patience_ns: u64) -> Self {
+    pub fn new(
+        output: Output,
+        port: Box<dyn Transmit>,
+        send_wait_ns: u64,
+        patience_ns: u64,
+    ) -> Self {
         Self {
             output,
             port,

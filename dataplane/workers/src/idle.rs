@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token, Waker};
-use optiq_config::units::Ratio;
+use optiq_config::Fabric;
 
 use crate::activity::Activity;
 use crate::clock::modelled_ns;
@@ -19,6 +19,10 @@ use crate::worker::Worker;
 
 /// How long the threads spin on after the last packet has left, in wall-clock time.
 const LINGER_NS: u64 = 4_000_000;
+/// A thread can take this long to wake, which shorter frames do not hide. With those the threads
+/// stay awake from one ping to the next.
+const WAKING_NS: u64 = 400_000;
+const LONG_LINGER_NS: u64 = 1_200_000_000;
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 pub(crate) struct IdleState {
@@ -30,16 +34,22 @@ pub(crate) struct IdleState {
 }
 
 impl IdleState {
-    pub fn new(threads: usize, dilation: Ratio) -> io::Result<(Self, Vec<IdleWaiter>)> {
+    pub fn new(threads: usize, fabric: &Fabric) -> io::Result<(Self, Vec<IdleWaiter>)> {
         let polls = (0..threads)
             .map(|_| Poll::new())
             .collect::<io::Result<Vec<_>>>()?;
         let wakers = polls
             .iter()
             .map(|poll| Waker::new(poll.registry(), Token(0)));
+        let hides_waking = fabric.frame.nanos() >= modelled_ns(WAKING_NS, fabric.dilation);
+        let linger_ns = if hides_waking {
+            LINGER_NS
+        } else {
+            LONG_LINGER_NS
+        };
         let state = Self {
             last_busy_ns: AtomicU64::new(0),
-            linger_ns: modelled_ns(LINGER_NS, dilation),
+            linger_ns: modelled_ns(linger_ns, fabric.dilation),
             anyone_asleep: AtomicBool::new(false),
             wakers: wakers.collect::<io::Result<_>>()?,
         };
@@ -55,7 +65,7 @@ impl IdleState {
     #[inline]
     pub fn stay_awake(&self, now_ns: u64) {
         // Seldom written, so that the cache line stays shared.
-        if now_ns >= self.last_busy_ns.load(Relaxed) + self.linger_ns / 4 {
+        if now_ns >= self.last_busy_ns.load(Relaxed) + self.linger_ns / 8 {
             self.last_busy_ns.fetch_max(now_ns, Relaxed);
             fence(SeqCst);
         }

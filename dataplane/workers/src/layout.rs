@@ -116,6 +116,12 @@ impl Layout {
         }
     }
 
+    /// Those of the allowed cores that have no thread.
+    pub fn spare_cores(&self, allowed: &[usize]) -> Vec<usize> {
+        let is_spare = |core: &usize| self.threads.iter().all(|thread| thread.core != *core);
+        allowed.iter().copied().filter(is_spare).collect()
+    }
+
     pub fn thread_of(&self, role: Role) -> usize {
         let found = self
             .threads

@@ -71,7 +71,7 @@ impl Switch {
         mut workers: Workers,
     ) -> Result<Self, StartError> {
         let dilation = config.fabric.dilation;
-        let (idle, waiters) = IdleState::new(layout.threads.len(), dilation)?;
+        let (idle, waiters) = IdleState::new(layout.threads.len(), &config.fabric)?;
         let all = std::mem::take(&mut workers.all);
         let mut switch = Self {
             workers,

@@ -21,6 +21,8 @@ pub struct Worker {
     pub(crate) control: Option<Box<Control>>,
     pub(crate) egress: Vec<Egress>,
     meters: Arc<TimingCounters>,
+    /// For how long ports may be read before due packets get their turn again.
+    longest_reading_ns: u64,
     pub(crate) context: Context<Tap>,
     /// The last reading of the clock.
     pub(crate) now_ns: u64,
@@ -30,12 +32,13 @@ pub struct Worker {
 
 impl Worker {
     /// One with no roles yet.
-    pub(crate) fn new(meters: Arc<TimingCounters>, tap: Tap) -> Self {
+    pub(crate) fn new(meters: Arc<TimingCounters>, tap: Tap, longest_reading_ns: u64) -> Self {
         Self {
             ingress: Vec::new(),
             control: None,
             egress: Vec::new(),
             meters,
+            longest_reading_ns,
             context: Context::new(tap, true),
             now_ns: 0,
             is_in_round: false,
@@ -55,14 +58,19 @@ impl Worker {
             "it has panicked"
         );
         let (now_ns, meters, context) = (&mut self.now_ns, &*self.meters, &mut self.context);
-        let mut activity = Activity::Idle;
+        let mut send = |now_ns: &mut u64, context: &mut Context<Tap>| {
+            let steps = (self.egress.iter_mut()).map(|it| it.step(clock, now_ns, meters, context));
+            let activity = steps.fold(Activity::Idle, Activity::max);
+            context.recycler.flush();
+            activity
+        };
         *now_ns = clock.now_ns();
         // Sending comes first, as it alone has deadlines.
-        for egress in &mut self.egress {
-            activity = activity.max(egress.step(clock, now_ns, meters, context));
-        }
-        context.recycler.flush();
+        let (mut activity, mut reading_since_ns) = (send(now_ns, context), *now_ns);
         for ingress in &mut self.ingress {
+            if *now_ns - reading_since_ns > self.longest_reading_ns {
+                (activity, reading_since_ns) = (activity.max(send(now_ns, context)), *now_ns);
+            }
             match receiving {
                 true => activity = activity.max(ingress.receive(clock, now_ns, meters, context)),
                 false => ingress.pass_over(*now_ns),

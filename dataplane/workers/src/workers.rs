@@ -21,6 +21,8 @@ use crate::worker::Worker;
 const PORT_PATIENCE_NS: u64 = 20_000_000;
 /// XDP shows packets after a batch of up to 64, and the first was stamped about this long before.
 const STAMP_LEAD_NS: u64 = 50_000;
+/// About the time in which the kernel hands over one GSO packet.
+const LONGEST_READING_NS: u64 = 10_000;
 
 /// The workers, and the management thread's ends of the channels to them.
 pub struct Workers {
@@ -64,9 +66,16 @@ impl Workers {
         let (filled, frames) = bounded(Self::FRAME_RECORDS);
         let mut log = logging.then(LogReader::default);
 
+        let [patience_ns, stamp_lead_ns, longest_reading_ns] =
+            [PORT_PATIENCE_NS, STAMP_LEAD_NS, LONGEST_READING_NS]
+                .map(|ns| modelled_ns(ns, config.fabric.dilation));
         let worker = |_| {
             let log = log.as_mut().map(|log| log.add_thread(layout.threads.len()));
-            Worker::new(counters.add_thread(), Tap { log, frames: None })
+            Worker::new(
+                counters.add_thread(),
+                Tap { log, frames: None },
+                longest_reading_ns,
+            )
         };
         let mut all: Vec<Worker> = layout.threads.iter().map(worker).collect();
         let host = &mut all[layout.thread_of(Role::Control)];
@@ -78,8 +87,6 @@ impl Workers {
         });
 
         let classifier = Classifier::new(config);
-        let [patience_ns, stamp_lead_ns] =
-            [PORT_PATIENCE_NS, STAMP_LEAD_NS].map(|ns| modelled_ns(ns, config.fabric.dilation));
         let send_wait_ns = config.runtime.send_wait.map_or(0, Picos::nanos);
         for ((input, output), port) in inputs.into_iter().zip(outputs).zip(ports) {
             let id = input.port();

@@ -11,6 +11,7 @@ use rustix::io::Errno;
 use rustix::mount::{self, FsMountFlags, FsOpenFlags, MountAttrFlags};
 
 use crate::Namespace;
+use crate::routes::encode;
 
 const VETH_INFO_PEER: u16 = 1;
 const CREATE: i32 = libc::NLM_F_CREATE | libc::NLM_F_EXCL;
@@ -112,16 +113,13 @@ impl Device {
 
     /// Adds an address that can be used at once, with no duplicate detection.
     pub fn add_address(&self, ip: IpAddr, prefix_len: u8) -> io::Result<()> {
-        let (family, octets) = match ip {
-            IpAddr::V4(ip) => (libc::AF_INET, ip.octets().to_vec()),
-            IpAddr::V6(ip) => (libc::AF_INET6, ip.octets().to_vec()),
-        };
+        let (family, octets) = encode(ip);
         let flags = if ip.is_ipv6() {
             libc::IFA_F_NODAD as u8
         } else {
             0
         };
-        let header = [family as u8, prefix_len, flags, libc::RT_SCOPE_UNIVERSE];
+        let header = [family, prefix_len, flags, libc::RT_SCOPE_UNIVERSE];
         let request = Request::new(libc::RTM_NEWADDR, CREATE, &header)
             .raw(&self.link()?.index.to_ne_bytes())
             .attribute(libc::IFA_LOCAL, &octets);
@@ -157,11 +155,11 @@ impl Device {
         Request::new(kind, 0, &link_header(0, 0, 0)).text(libc::IFLA_IFNAME, &self.name)
     }
 
-    fn send(&self, request: Request) -> io::Result<()> {
+    pub(crate) fn send(&self, request: Request) -> io::Result<()> {
         self.netlink()?.request(request).map(drop)
     }
 
-    fn netlink(&self) -> io::Result<Netlink> {
+    pub(crate) fn netlink(&self) -> io::Result<Netlink> {
         self.namespace.run(Netlink::open)
     }
 }

@@ -50,6 +50,10 @@ impl Namespace {
         })
     }
 
+    pub fn read_sysctl(&self, path: &str) -> io::Result<String> {
+        self.run(|| fs::read_to_string(Path::new("/proc/sys/net").join(path)))
+    }
+
     /// Sets one of the namespace's own settings, by its path under `/proc/sys/net`.
     pub fn sysctl(&self, path: &str, value: &str) -> io::Result<()> {
         self.run(|| fs::write(Path::new("/proc/sys/net").join(path), value))

@@ -1,8 +1,10 @@
 //! A star of hosts around a namespace for the switch.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 use std::{io, thread};
+
+use rustix::net::sockopt;
 
 use crate::{Device, Namespace, Wire};
 
@@ -11,6 +13,10 @@ pub const HOST_DEVICE: &str = "eth0";
 
 /// The least MTU at which Linux runs IPv6.
 const IPV6_MTU: u32 = 1280;
+
+/// Multicast and broadcast, which need routes where there is no default one.
+const IPV4_GROUPS: [(Ipv4Addr, u8); 2] =
+    [(Ipv4Addr::new(224, 0, 0, 0), 4), (Ipv4Addr::BROADCAST, 32)];
 
 pub fn host_name(index: u8) -> String {
     format!("h{index}")
@@ -40,6 +46,30 @@ impl Addresses {
             ipv4: Ipv4Addr::new(198, 18, index, 1),
             ipv6: Ipv6Addr::new(0x2001, 2, 0, index.into(), 0, 0, 0, 1),
         }
+    }
+
+    /// The one that the kernel makes from the MAC address, as in RFC 4291.
+    fn link_local(self) -> Ipv6Addr {
+        let [a, b, c, d, e, f] = self.mac;
+        [
+            0xfe,
+            0x80,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            a ^ 2,
+            b,
+            c,
+            0xff,
+            0xfe,
+            d,
+            e,
+            f,
+        ]
+        .into()
     }
 }
 
@@ -101,10 +131,68 @@ impl Host {
             .add_address(ipv4.into(), Addresses::IPV4_PREFIX_LEN)?;
         self.port.set_up(true)?;
         self.device.set_up(true)?;
+        for (network, len) in IPV4_GROUPS {
+            self.device.route(network.into(), len, None)?;
+        }
         if self.has_ipv6 {
             self.await_link_local_address()?;
             self.device
                 .add_address(ipv6.into(), Addresses::IPV6_PREFIX_LEN)?;
+        }
+        Ok(())
+    }
+
+    /// Both ends of a TCP connection from this host to another, at one of that host's addresses.
+    pub fn connect(
+        &self,
+        to: &Self,
+        at: IpAddr,
+        patience: Duration,
+    ) -> io::Result<(TcpStream, TcpStream)> {
+        let listener = to.namespace.run(|| TcpListener::bind((at, 0)))?;
+        let address = listener.local_addr()?;
+        let near_end = (self.namespace).run(|| TcpStream::connect_timeout(&address, patience))?;
+        // It fills a line with little loss, unlike some that a machine may prefer.
+        let _ = sockopt::set_tcp_congestion(&near_end, "cubic");
+        sockopt::set_socket_timeout(&listener, sockopt::Timeout::Recv, Some(patience))?;
+        Ok((near_end, listener.accept()?.0))
+    }
+
+    /// Makes room for these hosts in its neighbour tables, however many there are.
+    pub fn expect_neighbours(&self, hosts: &[Self]) -> io::Result<()> {
+        let others = hosts
+            .iter()
+            .filter(|host| host.addresses.mac != self.addresses.mac);
+        let addresses = others.flat_map(|Self { addresses, .. }| {
+            [
+                addresses.ipv4.into(),
+                addresses.ipv6.into(),
+                addresses.link_local().into(),
+            ]
+        });
+        (self.device)
+            .expect_neighbours(addresses.filter(|ip: &IpAddr| self.has_ipv6 || ip.is_ipv4()))
+    }
+
+    /// Sets TCP's least retransmission timeout.
+    pub fn set_least_rto(&self, time: Duration) -> io::Result<()> {
+        match (self.namespace).sysctl("ipv4/tcp_rto_min_us", &time.as_micros().to_string()) {
+            // Before Linux 6.11 only a route has one.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                self.route_with_least_rto(time)
+            }
+            result => result,
+        }
+    }
+
+    pub fn route_with_least_rto(&self, time: Duration) -> io::Result<()> {
+        let Addresses { ipv4, ipv6, .. } = self.addresses;
+        let (len4, len6) = (Addresses::IPV4_PREFIX_LEN, Addresses::IPV6_PREFIX_LEN);
+        let network = Ipv4Addr::from_bits(ipv4.to_bits() & !(u32::MAX >> len4));
+        self.device.route(network.into(), len4, Some(time))?;
+        if self.has_ipv6 {
+            let network = Ipv6Addr::from_bits(ipv6.to_bits() & !(u128::MAX >> len6));
+            self.device.route(network.into(), len6, Some(time))?;
         }
         Ok(())
     }
@@ -141,6 +229,8 @@ impl Network {
 fn set_ipv6(namespace: &Namespace, on: bool) -> io::Result<bool> {
     let set = namespace
         .sysctl("ipv6/conf/default/accept_dad", "0")
+        // There is no router, and asking for one would keep waking the switch.
+        .and_then(|()| namespace.sysctl("ipv6/conf/default/router_solicitations", "0"))
         .and_then(|()| {
             namespace.sysctl("ipv6/conf/default/disable_ipv6", if on { "0" } else { "1" })
         });

@@ -15,3 +15,9 @@ pub(crate) fn unshare(flags: UnshareFlags) -> io::Result<()> {
 pub fn unshare_mounts() -> io::Result<()> {
     unshare(UnshareFlags::NEWNS)
 }
+
+/// Gives the calling thread a hostname of its own.
+pub fn take_hostname(name: &str) -> io::Result<()> {
+    unshare(UnshareFlags::NEWUTS)?;
+    Ok(rustix::system::sethostname(name.as_bytes())?)
+}

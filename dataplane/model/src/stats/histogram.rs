@@ -54,6 +54,15 @@ impl<const BITS: u32> Histogram<BITS> {
         self.max.get()
     }
 
+    /// How many values [`Self::add_to`] would give as more than `limit`.
+    pub fn count_over(&self, limit: u64) -> u64 {
+        let buckets = match self.max() {
+            max if max > limit => &self.buckets[Self::bucket(limit + 1)..=Self::bucket(max)],
+            _ => &[],
+        };
+        buckets.iter().map(Counter::get).sum()
+    }
+
     /// Adds the values to a distribution, each as `convert` gives it.
     pub fn add_to(&self, distribution: &mut Distribution, convert: impl Fn(u64) -> u64) {
         let (max, mut total) = (self.max(), 0);
@@ -196,6 +205,10 @@ mod tests {
                 (exact..=exact + exact / 128).contains(&read),
                 "{percent}: {exact} read as {read}"
             );
+        }
+        for limit in [0, 1000, values[2500], values[4999]] {
+            let over = 5000 - distribution.count_up_to(limit);
+            assert_eq!(histogram.count_over(limit), over, "{limit}");
         }
         assert_eq!(distribution.max(), values[4999]);
         assert_eq!(distribution.sum(), values.iter().sum::<u64>() as f64);

@@ -116,6 +116,16 @@ impl Counters {
         all
     }
 
+    /// How many packets were sent, and how many stamped, more than so long after their time.
+    pub fn errors_over(&self, limit_ns: u64) -> (u64, u64) {
+        (self.threads.iter()).fold((0, 0), |(sent, stamped), thread| {
+            (
+                sent + thread.lateness.count_over(limit_ns),
+                stamped + thread.receive_error.count_over(limit_ns),
+            )
+        })
+    }
+
     pub fn snapshot(&self, elapsed_ns: u64) -> Snapshot {
         let (timing, fabric) = (&self.timing, &self.fabric);
         let mut all = Snapshot {

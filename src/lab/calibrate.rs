@@ -1,0 +1,103 @@
+//! `--dilation auto`: trials with every host at full speed, for the least dilation that is faithful.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::Shutdown;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use optiq_config::Config;
+use optiq_netns::{Host, Network};
+use rustix::net::sockopt;
+
+use super::trial::run_trial;
+use crate::results::Verdict;
+
+const MOST_TRIALS: usize = 5;
+/// A trial lasts for this long, or for so many frames if TCP needs that to fill its lines.
+const TRIAL_TIME: Duration = Duration::from_millis(1000);
+const TRIAL_FRAMES: f64 = 150.0;
+const LONGEST_TRIAL: Duration = Duration::from_secs(3);
+const PATIENCE: Duration = Duration::from_secs(20);
+const WRITE_BYTES: usize = 128 << 10;
+/// The load on the hosts' cores at full lines that leaves room for dearer programs than the trial's.
+const ROOMY_LOAD: f64 = 0.7;
+/// Running in real time is worth much, so it need leave less.
+const REAL_TIME_LOAD: f64 = 0.95;
+/// By how much a dilation is raised for lateness alone.
+const STEP: f64 = 1.4;
+const MOST_DILATION: u64 = 1_000_000;
+
+/// `configure` gives the lab's configuration at a dilation.
+pub fn least_dilation(
+    hosts: u8,
+    mtu: u32,
+    configure: impl Fn(u64) -> Result<Config>,
+) -> Result<u64> {
+    search(|dilation| {
+        let config = configure(dilation)?;
+        let frame = Duration::from_nanos(config.fabric.frame.nanos());
+        let time = (frame.mul_f64(TRIAL_FRAMES * dilation as f64)).clamp(TRIAL_TIME, LONGEST_TRIAL);
+        let ((), summary) = run_trial(hosts, mtu, &config, |network| ring(network, time))
+            .context("cannot measure this machine; give --dilation a number")?;
+        let verdict = summary.verdict.unwrap_or_default();
+        let percent = |share: Option<f64>| 100.0 * share.unwrap_or(0.0);
+        tracing::info!(
+            "dilation {dilation} is {}: lines {:.0}% busy, hosts' cores {:.0}%",
+            verdict.headline(),
+            percent(verdict.line_use),
+            percent(verdict.host_load),
+        );
+        Ok(verdict)
+    })
+}
+
+fn search(mut try_out: impl FnMut(u64) -> Result<Verdict>) -> Result<u64> {
+    let mut dilation = 1;
+    for _ in 0..MOST_TRIALS {
+        let verdict = try_out(dilation)?;
+        let load_at_full_lines = verdict.host_load.unwrap_or(0.0) / verdict.line_use.unwrap_or(1.0);
+        let times = |factor: f64| ((dilation as f64 * factor).ceil() as u64).min(MOST_DILATION);
+        // The hosts' work falls in proportion, so a faithful trial need not be repeated.
+        let for_room = (load_at_full_lines / ROOMY_LOAD).max(1.0);
+        match verdict.is_faithful() {
+            true if dilation == 1 && load_at_full_lines <= REAL_TIME_LOAD => return Ok(1),
+            true if for_room < STEP => return Ok(times(for_room)),
+            _ => dilation = times(for_room.max(STEP)),
+        }
+    }
+    tracing::warn!(
+        "no trial was faithful, so this lab may not be: is the machine busy with something else?"
+    );
+    Ok(dilation)
+}
+
+/// Each host sends TCP to the next, as fast as it can.
+fn ring(network: &Network, time: Duration) -> Result<()> {
+    let hosts = &network.hosts;
+    let connect = |(from, to): (&Host, &Host)| from.connect(to, to.addresses.ipv4.into(), PATIENCE);
+    let pairs = hosts.iter().zip(hosts.iter().cycle().skip(1));
+    let flows = pairs.map(connect).collect::<io::Result<Vec<_>>>()?;
+    thread::scope(|scope| {
+        for (sender, receiver) in &flows {
+            scope.spawn(move || until_shut(|bytes| (&*sender).write(bytes)));
+            scope.spawn(move || until_shut(|bytes| (&*receiver).read(bytes)));
+        }
+        thread::sleep(time);
+        for socket in flows
+            .iter()
+            .flat_map(|(sender, receiver)| [sender, receiver])
+        {
+            // What is still unsent is thrown away when the socket closes.
+            let _ = sockopt::set_socket_linger(socket, Some(Duration::ZERO));
+            let _ = socket.shutdown(Shutdown::Both);
+        }
+    });
+    Ok(())
+}
+
+fn until_shut(mut transfer: impl FnMut(&mut [u8]) -> io::Result<usize>) {
+    let mut bytes = vec![0; WRITE_BYTES];
+    while let Ok(1..) | Err(ErrorKind::Interrupted) = transfer(&mut bytes).map_err(|it| it.kind()) {
+    }
+}

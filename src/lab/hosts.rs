@@ -1,0 +1,82 @@
+//! Making a lab's hosts, and fitting their kernels' settings to its switch.
+
+use std::io::{self, ErrorKind};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use optiq_config::Config;
+use optiq_netns::{Host, Network, Plan, Wire};
+
+/// Linux's least retransmission timeout, and how far dilation may take it. Its most is 120 s.
+const LEAST_RTO: Duration = Duration::from_millis(200);
+const LONGEST_LEAST_RTO: Duration = Duration::from_secs(60);
+/// The settings under `/proc/sys/net` that are times. Kernels lack some.
+const TIMES: [&str; 7] = [
+    "ipv4/tcp_comp_sack_delay_ns",
+    "ipv4/tcp_comp_sack_slack_ns",
+    "ipv4/tcp_min_rtt_wlen",
+    "ipv4/neigh/eth0/retrans_time_ms",
+    "ipv4/neigh/eth0/base_reachable_time_ms",
+    "ipv6/neigh/eth0/retrans_time_ms",
+    "ipv6/neigh/eth0/base_reachable_time_ms",
+];
+/// The kernel's limit on `tcp_min_rtt_wlen`. It allows more for the others.
+const LONGEST_RTT_WINDOW: u64 = 86_400;
+/// TCP makes its GSO packets as long as it sends in this time, within the least and the most bytes.
+const BURST_SECONDS: f64 = 0.001;
+const LONGEST_BURST_BYTES: f64 = 65_536.0;
+const LEAST_BURST_SEGMENTS: u64 = 2;
+
+/// `switch` is the configuration of the switch that they will have, if that is known.
+pub fn create(hosts: u8, mtu: u32, switch: Option<&Config>) -> Result<Network> {
+    let wire = Wire {
+        mtu,
+        ..Wire::default()
+    };
+    let network = Network::create(Plan {
+        wire,
+        ..Plan::new(hosts)
+    })
+    .context("cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)")?;
+    for (index, host) in network.hosts.iter().enumerate() {
+        (host.expect_neighbours(&network.hosts)).context("cannot make the hosts' ARP tables")?;
+        let Some(config) = switch else { continue };
+        if let cores @ [_, ..] = &config.runtime.host_cores[..] {
+            // Without root, a host takes each packet within the switch's send call.
+            let _ = host.device.receive_on_core(cores[index % cores.len()]);
+        }
+        if let Err(error) = fit(host, config, mtu) {
+            tracing::warn!("h{index} keeps some of the kernel's own TCP settings: {error}");
+        }
+    }
+    Ok(network)
+}
+
+fn fit(host: &Host, config: &Config, mtu: u32) -> io::Result<()> {
+    let (fabric, namespace) = (&config.fabric, &host.namespace);
+    if fabric.line_ecn_threshold.is_some() {
+        namespace.sysctl("ipv4/tcp_ecn", "1")?;
+    }
+    let dilation = fabric.dilation.to_f64();
+    if dilation == 1.0 {
+        return Ok(());
+    }
+    host.set_least_rto(LEAST_RTO.mul_f64(dilation).min(LONGEST_LEAST_RTO))?;
+    for path in TIMES {
+        let undilated = match namespace.read_sysctl(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => continue,
+            text => text?.trim().parse::<f64>().map_err(io::Error::other)?,
+        };
+        let most = if path.ends_with("wlen") {
+            LONGEST_RTT_WINDOW
+        } else {
+            i32::MAX as u64
+        };
+        namespace.sysctl(path, &((undilated * dilation) as u64).min(most).to_string())?;
+    }
+    // TCP sees the slower rate, and would send shorter bursts than at the modelled one.
+    let burst_bytes = (fabric.line_rate.0 as f64 / 8.0 * BURST_SECONDS).min(LONGEST_BURST_BYTES);
+    let segments =
+        (burst_bytes as u64 / u64::from(mtu)).clamp(LEAST_BURST_SEGMENTS, u8::MAX.into());
+    namespace.sysctl("ipv4/tcp_min_tso_segs", &segments.to_string())
+}

@@ -1,0 +1,52 @@
+//! Gathers the evidence for a running switch's verdict.
+
+use std::time::{Duration, Instant};
+
+use optiq_control::Timing;
+use optiq_netns::Ticks;
+
+use crate::results::{Evidence, Reading};
+
+/// The kernel counts a core's time in steps of 10 ms, so its load needs this long to show.
+const PERIOD: Duration = Duration::from_millis(300);
+/// Among many cores, one that is full outside the kernel is likely another program's.
+const LEAST_KERNEL_SHARE: f64 = 0.5;
+
+#[derive(Clone)]
+pub struct Fidelity {
+    pub evidence: Evidence,
+    timing: Timing,
+    host_cores: Vec<usize>,
+    period_start: (Instant, Vec<Ticks>),
+}
+
+impl Fidelity {
+    pub fn new(timing: Timing, host_cores: &[usize]) -> Self {
+        Self {
+            evidence: Evidence::default(),
+            timing,
+            host_cores: host_cores.to_vec(),
+            period_start: (Instant::now(), Ticks::of_cores(host_cores)),
+        }
+    }
+
+    pub fn observe(&mut self, reading: Reading) {
+        self.evidence.end_interval(reading);
+        if self.period_start.0.elapsed() >= PERIOD {
+            let ticks = Ticks::of_cores(&self.host_cores);
+            let load = host_load(&self.period_start.1, &ticks);
+            self.evidence.end_period(load, &self.timing);
+            self.period_start = (Instant::now(), ticks);
+        }
+    }
+}
+
+/// The load of the busiest core that the hosts' network stacks work on, or of all if that is more.
+fn host_load(before: &[Ticks], now: &[Ticks]) -> Option<f64> {
+    let cores = || now.iter().zip(before);
+    let load = |(now, before): (&Ticks, &Ticks)| 1.0 - now.idle_since(*before);
+    let mean = cores().map(load).sum::<f64>() / now.len() as f64;
+    let networking =
+        cores().filter(|(now, before)| now.kernel_since(**before) >= LEAST_KERNEL_SHARE);
+    (!now.is_empty()).then(|| networking.map(load).fold(mean, f64::max))
+}
