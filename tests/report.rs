@@ -136,14 +136,19 @@ fn every_kind_of_run_is_shown_in_a_browser() {
         *summary.pointer_mut(text).unwrap() = MARKUP.into();
     }
     summary["warnings"] = json!([MARKUP]);
+    summary["verdict"]["reasons"] =
+        json!([{"cause": "", "packets": 1, "share": 1, "text": format!("why {MARKUP}")}]);
+    summary["verdict"]["cure"] = MARKUP.into();
     named.write("summary.json", summary.to_string());
     let warning = format!("Warning: {MARKUP}");
 
     let cases: [(&Folder, u64, &[&str]); 7] = [
         (
             &live,
-            7,
+            8,
             &[
+                "This run is",
+                "Transit, p99",
                 "Live run",
                 "Lateness, p99",
                 "under the 3T bound",
@@ -152,14 +157,14 @@ fn every_kind_of_run_is_shown_in_a_browser() {
         ),
         (
             &skewed(8),
-            6,
+            7,
             &["Simulation", "of 20,000 received", "3T bound 3.00 ms"],
         ),
-        (&skewed(64), 6, &["All 64 ports"]),
-        (&skewed(200), 6, &["sum of 4 × 4 VOQs"]),
+        (&skewed(64), 7, &["All 64 ports"]),
+        (&skewed(200), 7, &["sum of 4 × 4 VOQs"]),
         (
             &fixed,
-            5,
+            6,
             &[
                 "every 8.00 ms",
                 "voq_full",
@@ -168,7 +173,7 @@ fn every_kind_of_run_is_shown_in_a_browser() {
             ],
         ),
         (&empty, 0, &["No packet was received"]),
-        (&named, 6, &[&warning]),
+        (&named, 7, &[&warning]),
     ];
     let found = browse(&cases.map(|(folder, ..)| folder.page()));
     assert_eq!(found.len(), cases.len());

@@ -17,6 +17,6 @@ pub use config::Config;
 pub use error::ConfigError;
 pub use fixed::{FixedSchedule, Span, Step};
 pub use settings::{
-    Destination, Driver, FIXED, Fabric, Idle, LineQueue, MAX_LIVE_PORTS, MAX_PORTS, PacketSwitch,
-    Port, Release, Route, Runtime,
+    Destination, Driver, FIXED, Fabric, Idle, MAX_LIVE_PORTS, MAX_PORTS, PacketSwitch, Port,
+    Release, Route, Runtime,
 };

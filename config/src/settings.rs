@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 
 use crate::declare::{table, words};
 use crate::error::Result;
-use crate::fixed::FixedSchedule;
+use crate::fixed::{FixedSchedule, Span};
 use crate::table::{Schema, Table};
-use crate::units::{Amount, Picos, Rate, Ratio, parse_amount};
+use crate::units::{Amount, LineQueue, Picos, Rate, Ratio, parse_amount};
 use crate::values::*;
 
 pub const MAX_LIVE_PORTS: usize = 64;
@@ -68,22 +68,20 @@ table! {
 
 impl Fabric {
     pub const LONGEST_QUEUE: Picos = Picos(60 * SECOND);
-}
 
-/// What may wait for an input line.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LineQueue {
-    Packets(usize),
-    /// The longest wait for a packet's first slot.
-    Time(Picos),
-}
-
-impl From<LineQueue> for Value {
-    fn from(limit: LineQueue) -> Self {
-        match limit {
-            LineQueue::Packets(packets) => packets.into(),
-            LineQueue::Time(time) => time.into(),
-        }
+    /// The time that hosts must be able to resolve: a frame, or a fixed schedule's longest circuit.
+    pub fn time_scale(&self) -> Picos {
+        let cell_picos = 8e12 * f64::from(self.cell_size) / self.line_rate.0 as f64;
+        let steps = self.fixed_schedule.iter().flat_map(|fixed| &fixed.steps);
+        let holds = steps
+            .filter(|step| !step.circuits.is_empty())
+            .map(|step| match step.span {
+                Span::Time(time) => time,
+                Span::Cells(cells) => {
+                    Picos((cells as f64 * cell_picos / self.speedup.to_f64()) as u64)
+                }
+            });
+        holds.max().map_or(self.frame, |hold| hold.min(self.frame))
     }
 }
 

@@ -294,6 +294,23 @@ impl fmt::Display for Ratio {
     }
 }
 
+/// What may wait for an input line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineQueue {
+    Packets(usize),
+    /// The longest wait for a packet's first slot.
+    Time(Picos),
+}
+
+impl From<LineQueue> for Value {
+    fn from(limit: LineQueue) -> Self {
+        match limit {
+            LineQueue::Packets(packets) => packets.into(),
+            LineQueue::Time(time) => time.into(),
+        }
+    }
+}
+
 macro_rules! exported_as_text {
     ($($unit:ty),*) => {$(
         impl From<$unit> for Value {

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 
 use ipnet::IpNet;
 
-use crate::settings::LineQueue;
 use crate::text::{nearest, quote};
 use crate::units::{
-    Amount, Picos, Rate, Ratio, parse_amount, parse_count, parse_duration, parse_rate, parse_ratio,
+    Amount, LineQueue, Picos, Rate, Ratio, parse_amount, parse_count, parse_duration, parse_rate,
+    parse_ratio,
 };
 
 const MIN_RATE: Rate = Rate(1000);

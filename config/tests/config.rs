@@ -104,9 +104,10 @@ fn every_key_is_exported_in_a_stable_order() {
     let listed = json!({
         "fabric": {"line_rate": "10Gbps", "cell_size": 128, "frame": "2ms", "reconfiguration_delay": "5us",
             "speedup": "4/3", "scheduler": "fixed", "release": "eager", "voq_limit": "16 packets", "line_queue": 9,
-            "ecn_threshold": "30kB", "propagation_delay": "1us", "dilation": 1.5, "schedule": "0", "slice": "50us"},
+            "line_ecn_threshold": "80us", "ecn_threshold": "30kB", "propagation_delay": "1us", "dilation": 1.5, "schedule": "0", "slice": "50us"},
         "packet_switch": {"rate": "1Gbps", "threshold": "3 cells"},
-        "runtime": {"cores": [1, 0], "control_core": 2, "control_socket": "s.sock", "idle": "spin", "buffers": 64,
+        "runtime": {"cores": [1, 0], "control_core": 2, "host_cores": [5], "send_wait": "7us",
+            "control_socket": "s.sock", "idle": "spin", "buffers": 64,
             "mac_table": 32, "mac_ageing": "5s", "metrics": "127.0.0.1:9000"},
         "port": [{"name": "a", "device": "in.pcap", "driver": "pcap", "forward_to": "a", "ingress_core": 3,
             "egress_core": 4, "capture_out": "out.pcap"}],
@@ -173,13 +174,13 @@ fn a_huge_count_time_rate_or_factor_is_refused() {
         ),
         (
             "[fabric]",
-            "frame reconfiguration_delay propagation_delay",
+            "frame reconfiguration_delay propagation_delay line_queue line_ecn_threshold",
             "ps",
         ),
         ("[fabric]\nscheduler = 'fixed'", "slice", "ps"),
         ("[packet_switch]", "rate", ""),
         ("[runtime]", "control_core buffers mac_table metrics", ""),
-        ("[runtime]", "mac_ageing", "ps"),
+        ("[runtime]", "mac_ageing send_wait", "ps"),
         ("[[port]]", "ingress_core egress_core", ""),
         ("[dpdk]", "mtu", ""),
     ] {

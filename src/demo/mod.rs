@@ -10,7 +10,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use optiq_config::{Driver, Fabric};
-use optiq_netns::Ticks;
 use serde_json::json;
 
 pub use report::Report;
@@ -28,8 +27,6 @@ pub struct Results {
     fabric: Fabric,
     deliveries: Vec<Delivery>,
     summary: Summary,
-    /// The share of processor time that a hypervisor gave to others meanwhile.
-    stolen: f64,
 }
 
 pub fn run(driver: Driver, duration: Duration) -> Result<Results> {
@@ -42,19 +39,16 @@ pub fn run(driver: Driver, duration: Duration) -> Result<Results> {
     };
     let config = settings.complete(&settings.resolve()?.1, &Machine::inspect())?;
     acquire_privileges()?;
-    let ((deliveries, stolen), summary) = run_trial(HOSTS, DEFAULT_MTU, &config, |network| {
+    let (deliveries, summary) = run_trial(HOSTS, DEFAULT_MTU, &config, |network| {
         let _ = writeln!(
             io::stderr(),
             "Sending TCP and UDP through the switch for {duration:?} ..."
         );
-        let before = Ticks::now();
-        let deliveries = traffic::send(network, duration)?;
-        Ok((deliveries, Ticks::now().stolen_since(before)))
+        traffic::send(network, duration)
     })?;
     Ok(Results {
         fabric: config.fabric,
         deliveries,
-        stolen,
         summary,
     })
 }

@@ -192,15 +192,7 @@ impl<'a> Report<'a> {
         let figure = |(name, time)| format!("{name} {}", nanos(time));
         let spread = &self.summary.lateness_ns;
         let figures = named([spread.p50, spread.p99, spread.max]).map(figure);
-        writeln!(f, "  {}", figures.join(", "))?;
-        let percent = self.results.stolen * 100.0;
-        if percent >= 2.0 {
-            let cause = format!(
-                "This is a virtual machine, and its host paused it for {percent:.0}% of the run."
-            );
-            paragraph(f, &cause)?;
-        }
-        Ok(())
+        writeln!(f, "  {}", figures.join(", "))
     }
 
     fn packets(&self, f: &mut Formatter<'_>) -> Result {

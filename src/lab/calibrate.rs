@@ -101,3 +101,47 @@ fn until_shut(mut transfer: impl FnMut(&mut [u8]) -> io::Result<usize>) {
     while let Ok(1..) | Err(ErrorKind::Interrupted) = transfer(&mut bytes).map_err(|it| it.kind()) {
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The choice for a machine whose hosts' core is just full at this dilation, and its trials.
+    fn choice(full_at: f64, punctual_from: u64) -> (u64, usize) {
+        let mut trials = 0;
+        let dilation = search(|dilation| {
+            let load = full_at / dilation as f64;
+            trials += 1;
+            let is_faithful = load < 1.0 && dilation >= punctual_from;
+            let reason = serde_json::json!({"cause": "", "packets": 1, "share": 1, "text": ""});
+            Ok(Verdict {
+                reasons: Vec::from_iter(
+                    (!is_faithful).then(|| serde_json::from_value(reason).unwrap()),
+                ),
+                host_load: Some(load.min(1.0)),
+                line_use: Some(load.recip().min(1.0)),
+                ..Verdict::default()
+            })
+        });
+        (dilation.unwrap(), trials)
+    }
+
+    #[test]
+    fn two_trials_find_a_dilation_with_room_on_any_machine() {
+        assert_eq!(choice(0.9, 1), (1, 1));
+        for full_at in [1.1, 3.0, 14.0, 250.0, 9000.0] {
+            let (dilation, trials) = choice(full_at, 1);
+            let load = full_at / dilation as f64;
+            assert!(
+                (0.5..=0.71).contains(&load) && trials == 2,
+                "{full_at}: {dilation}"
+            );
+        }
+    }
+
+    #[test]
+    fn lateness_raises_it_for_a_bounded_number_of_trials() {
+        assert_eq!(choice(14.0, 30), (40, 4));
+        assert_eq!(choice(0.1, u64::MAX).1, MOST_TRIALS);
+    }
+}

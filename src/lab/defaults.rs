@@ -7,8 +7,8 @@ use optiq_workers::Layout;
 use serde_json::{Value, json};
 
 const MICROSECOND: u64 = 1_000_000;
-/// Half of the lateness that a faithful run may have.
-const SEND_WAIT_PART_OF_FRAME: u64 = 8;
+/// Of the fabric's time scale. It is half of the lateness that a faithful run may have.
+const SEND_WAIT_PART: u64 = 8;
 /// Long frames need no longer wait than it takes to save most of the calls, on the wall clock.
 const LONGEST_SEND_WAIT: u64 = 500 * MICROSECOND;
 /// About a round trip, with which TCP fills its line.
@@ -56,7 +56,7 @@ impl Machine {
         }
         if runtime.send_wait.is_none() {
             let longest = LONGEST_SEND_WAIT as f64 / fabric.dilation.to_f64();
-            let wait = (fabric.frame.0 / SEND_WAIT_PART_OF_FRAME).min(longest as u64);
+            let wait = (fabric.time_scale().0 / SEND_WAIT_PART).min(longest as u64);
             patch["runtime"]["send_wait"] = whole_nanos(wait).into();
         }
         let mut placed = config.clone();

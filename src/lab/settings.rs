@@ -71,6 +71,14 @@ impl Settings {
 
     /// What [`Self::resolve`] gave, with the lab's defaults.
     pub fn complete(&self, config: &Config, machine: &Machine) -> Result<Config> {
+        let mut hosts = config.runtime.host_cores.iter();
+        if let Some(core) = hosts.find(|core| !machine.cores.contains(core)) {
+            let why = format!(
+                "core {core} is not ours to use; choose from {:?}",
+                machine.cores
+            );
+            return Err(bad_input(config.error_at("runtime.host_cores", why)));
+        }
         (config.patched(&machine.defaults(config, self.mtu))).map_err(bad_input)
     }
 

@@ -61,7 +61,7 @@ fn verdict(verdict: &Verdict) -> String {
         "warning"
     };
     let details = verdict.details();
-    let details = details.map(|(label, text)| format!("<br><i>{label}:</i> {}", escape(text)));
+    let details = details.map(|(label, text)| format!("<br><em>{label}:</em> {}", escape(text)));
     let (headline, details) = (verdict.headline(), details.collect::<String>());
     format!("<p class={class}><b>This run is {headline}.</b>{details}</p>\n")
 }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use optiq_config::Config;
 use optiq_control::Timing;
 use optiq_netns::Ticks;
 
@@ -17,15 +18,18 @@ pub struct Fidelity {
     pub evidence: Evidence,
     timing: Timing,
     host_cores: Vec<usize>,
+    start: Ticks,
     period_start: (Instant, Vec<Ticks>),
 }
 
 impl Fidelity {
-    pub fn new(timing: Timing, host_cores: &[usize]) -> Self {
+    pub fn new(config: &Config, timing: Timing) -> Self {
+        let host_cores = &config.runtime.host_cores;
         Self {
-            evidence: Evidence::default(),
+            evidence: Evidence::new(&config.fabric),
             timing,
-            host_cores: host_cores.to_vec(),
+            host_cores: host_cores.clone(),
+            start: Ticks::now(),
             period_start: (Instant::now(), Ticks::of_cores(host_cores)),
         }
     }
@@ -36,6 +40,7 @@ impl Fidelity {
             let ticks = Ticks::of_cores(&self.host_cores);
             let load = host_load(&self.period_start.1, &ticks);
             self.evidence.end_period(load, &self.timing);
+            self.evidence.stolen = Ticks::now().stolen_since(self.start);
             self.period_start = (Instant::now(), ticks);
         }
     }

@@ -53,7 +53,7 @@ impl Session {
         let bin_ns = 2.0 * SAMPLING.as_nanos() as f64 / config.fabric.dilation.to_f64();
         Self {
             own_scheduler: model.own_scheduler().cloned(),
-            fidelity: Fidelity::new(model.timing, &config.runtime.host_cores),
+            fidelity: Fidelity::new(&config, model.timing),
             config,
             model,
             switch,
@@ -84,7 +84,11 @@ impl Session {
 
     fn errors(&self) -> Reading {
         let Switch { workers, clock, .. } = &self.switch;
-        Reading::of(&workers.counters, &self.model.timing, clock.now_ns())
+        Reading::of(
+            &workers.counters,
+            self.fidelity.evidence.tolerance_ns,
+            clock.now_ns(),
+        )
     }
 
     fn record_history(&mut self) {

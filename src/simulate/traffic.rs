@@ -110,7 +110,7 @@ impl Traffic {
             )));
         }
         let (counts, recorder) = feed.simulation.finish()?;
-        let mut evidence = Evidence::default();
+        let mut evidence = Evidence::new(&config.fabric);
         evidence.end_interval(Reading::punctual(counts.elapsed_ns, &counts));
         let mut summary = Summary::new(Mode::Simulation, config, model, &counts, &evidence);
         recorder.finish(&mut summary)?;

@@ -336,11 +336,11 @@ mod tests {
     #[test]
     fn the_last_of_64_ports_can_be_seen_in_a_small_terminal() {
         let (mut screen, reading) = (Screen::default(), reading(64));
-        assert!(shown(&mut screen, &reading, 40, 16).contains("52 █·"));
+        assert!(shown(&mut screen, &reading, 40, 17).contains("52 █·"));
         for key in [[KeyCode::Tab; 2].as_slice(), &[KeyCode::PageDown; 9]].concat() {
             screen.press(key);
         }
-        assert!(shown(&mut screen, &reading, 40, 16).contains("h63 ░━"));
+        assert!(shown(&mut screen, &reading, 40, 17).contains("h63 ░━"));
     }
 
     #[test]

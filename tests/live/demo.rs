@@ -14,10 +14,14 @@ fn peak_memory(process: &Path) -> u64 {
     peak.map_or(0, |peak| peak.trim().parse().unwrap())
 }
 
-fn runs_and_leaves_nothing(user: fn() -> User, driver: &str) {
+fn runs_and_leaves_nothing(user: fn() -> User, options: &[&str], driver: &str) {
     let Some(_turn) = Turn::take() else { return };
     let user = user();
-    let mut demo = user.optiq().args(["demo", "--duration", "1s"]).background();
+    let mut demo = user
+        .optiq()
+        .args(["demo", "--duration", "1s"])
+        .args(options)
+        .background();
     let mut peak = 0;
     wait_until("the demo to end", || {
         peak = peak.max(
@@ -30,7 +34,7 @@ fn runs_and_leaves_nothing(user: fn() -> User, driver: &str) {
     });
     let report = demo.wait().expect_code(0).stdout;
     for words in [
-        driver, "TCP IPv4", "UDP IPv4", "UDP IPv6", "Schedule", "▒h", "3T", "Lateness",
+        driver, "TCP IPv4", "UDP IPv4", "UDP IPv6", "Schedule", "▒h", "3T", "Lateness", "faithful",
     ] {
         assert!(report.contains(words), "no {words:?} in:\n{report}");
     }
@@ -44,13 +48,14 @@ fn runs_and_leaves_nothing(user: fn() -> User, driver: &str) {
 }
 
 #[test]
-fn root_sees_traffic_cross_af_xdp_ports() {
-    runs_and_leaves_nothing(User::root, "af_xdp");
+fn root_sees_traffic_cross_either_driver() {
+    runs_and_leaves_nothing(User::root, &[], "af_packet");
+    runs_and_leaves_nothing(User::root, &["--driver", "af_xdp"], "af_xdp");
 }
 
 #[test]
 fn an_ordinary_user_sees_traffic_cross_af_packet_ports() {
-    runs_and_leaves_nothing(User::ordinary, "af_packet");
+    runs_and_leaves_nothing(User::ordinary, &[], "af_packet");
 }
 
 #[test]

@@ -45,6 +45,13 @@ fn hosts_have_their_addresses_and_no_route_out() {
         host.run(|| UdpSocket::bind((own, 0)));
     }
     let routes = host.run(|| std::fs::read_to_string("/proc/thread-self/net/route"));
-    assert_eq!(routes.lines().skip(1).count(), 1, "{routes}");
-    assert!(routes.contains("0000FFFF"), "{routes}");
+    let masks = routes
+        .lines()
+        .skip(1)
+        .filter_map(|line| line.split('\t').nth(7));
+    // The link, multicast and broadcast.
+    assert_eq!(
+        masks.collect::<Vec<_>>(),
+        ["0000FFFF", "000000F0", "FFFFFFFF"]
+    );
 }

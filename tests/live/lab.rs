@@ -4,76 +4,11 @@ use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
-use std::process::Command;
 
 use rustix::process::{Pid, kill_process};
 use serde_json::Value;
 
-use crate::harness::{Run, Running, Signal, Stats, Turn, User, have, wait_until};
-
-/// A user's labs. The default one is taken down at the end, whatever happened.
-struct Lab {
-    user: User,
-    _turn: Turn,
-}
-
-impl Lab {
-    fn of(user: fn() -> User) -> Option<Self> {
-        let _turn = Turn::take()?;
-        have(&["ping"]).then(|| Self {
-            user: user(),
-            _turn,
-        })
-    }
-
-    /// `optiq lab WORDS`, with no other program within its reach.
-    fn command(&self, words: &str) -> Command {
-        let mut command = self.user.optiq();
-        command
-            .arg("lab")
-            .args(words.split(' '))
-            .env("PATH", "/nonexistent");
-        command
-    }
-
-    fn up(&self, options: &str) -> Value {
-        serde_json::from_str(&self.command(&format!("up --json {options}")).succeed()).unwrap()
-    }
-
-    fn shell(&self, host: &str, script: &str) -> Command {
-        let mut command = self.user.optiq();
-        command.args(["lab", "exec", host, "--", "sh", "-c", script]);
-        command
-    }
-
-    /// A program that stays in a host until it is ended.
-    fn lodger(&self, host: &str) -> Running {
-        let mut lodger = self.shell(host, "echo here; exec sleep 600").background();
-        lodger.wait_for_output("here");
-        lodger
-    }
-
-    fn file(&self, name: &str) -> PathBuf {
-        self.user.home().join(name)
-    }
-
-    #[track_caller]
-    fn assert_gone(&self) {
-        assert_eq!(self.user.processes(), Vec::<PathBuf>::new());
-        assert_eq!(
-            fs::read_dir(self.file("labs")).map_or(0, Iterator::count),
-            0
-        );
-    }
-}
-
-impl Drop for Lab {
-    fn drop(&mut self) {
-        for words in ["down", "down --name other"] {
-            let _ = self.command(words).output();
-        }
-    }
-}
+use crate::harness::{Lab, Run, Signal, Stats, User, wait_until};
 
 fn kill(pid: &Value) {
     kill_process(
@@ -271,7 +206,7 @@ fn a_configuration_of_ones_own_runs_with_the_options_over_it() {
     fs::write(lab.file("own.toml"), own).unwrap();
     lab.up("--hosts 2 --config own.toml --line-rate 100M --driver af_xdp,af_packet");
     lab.shell("h0", "ping -4 -c 1 -w 60 h1").succeed();
-    let stats = Stats::parse(&lab.user.optiq().args(["stats", "--json"]).succeed());
+    let stats = lab.stats();
     let fabric = &stats["settings"]["fabric"];
     assert_eq!(
         (fabric["line_rate"].as_str(), fabric["speedup"].as_u64()),
@@ -297,6 +232,11 @@ fn a_lab_that_cannot_start_says_why_and_leaves_nothing() {
         ("--config absent.toml", 2, "absent.toml"),
         ("--line-rate fast", 2, "fast"),
         ("--scheduler gredy", 2, "greedy"),
+        ("--dilation slow", 2, "slow"),
+        ("--line-queue 3kB", 2, "nor a time"),
+        ("--send-wait 5", 2, "unit"),
+        ("--host-cores 1000", 2, "1000"),
+        ("--dilation auto --scheduler gredy", 2, "greedy"),
         ("--driver af_xdp", 1, "run as root"),
     ] {
         lab.command(&format!("up {options}"))

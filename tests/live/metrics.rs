@@ -45,6 +45,8 @@ fn promtool_accepts_the_metrics_and_they_match_the_traffic() {
         r#"optiq_delay_seconds_bucket{le="0.0005"} 0"#,
         r#"optiq_delay_seconds_bucket{le="0.005"} 3"#,
         "optiq_lateness_seconds_count 3",
+        "optiq_transit_seconds_count 3",
+        "optiq_line_wait_seconds_count 3",
     ] {
         assert!(page.lines().any(|own| own == line), "no {line} in\n{page}");
     }

@@ -139,6 +139,7 @@ pub struct Summary {
 #[derive(Debug, Deserialize)]
 pub struct Wait {
     pub p50: u64,
+    pub p99: u64,
     pub mean: u64,
 }
 

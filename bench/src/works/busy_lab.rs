@@ -18,7 +18,6 @@ const OF_LINES: &str = "goodput / lines";
 const HIDDEN: &str = "round trip / modelled";
 const WRONGLY_FAITHFUL: &str = "wrongly faithful";
 const PING_RATIO: &str = "ping busy / idle";
-const PING_EXPLAINED: &str = "ping's rise / line wait";
 
 const FAST: &str = "--line-rate 10Gbps --frame 100us --reconfiguration-delay 2us";
 /// TCP's payload in a full-size packet's 24 cells.
@@ -279,9 +278,9 @@ fn ping_ns(lab: &Lab) -> Result<f64> {
 }
 
 pub fn ping() -> Work {
-    let case = |rate: &'static str| {
-        Case::new(&format!("optiq {rate}"), move |rig| {
-            let lab = Lab::up(rig, User::Root, 4, &format!("--line-rate {rate}"))?;
+    let case = |(name, options): (&str, &'static str)| {
+        Case::new(name, move |rig| {
+            let lab = Lab::up(rig, User::Root, 4, options)?;
             let (idle_ns, mut busy_ns) = (ping_ns(&lab)?, 0.0);
             send(
                 &lab,
@@ -300,10 +299,18 @@ pub fn ping() -> Work {
                 .with(PING_RATIO, busy_ns / idle_ns)
                 .with("idle ms", idle_ns / 1e6)
                 .with("busy ms", busy_ns / 1e6)
-                .with(PING_EXPLAINED, (busy_ns - idle_ns) / waited.p50 as f64))
+                .with("line wait p50 ms", waited.p50 as f64 / 1e6)
+                .with("line wait p99 ms", waited.p99 as f64 / 1e6))
         })
     };
-    let cases = Vec::from(["1Gbps", "100Mbps"].map(case));
+    let cases = Vec::from(
+        [
+            ("optiq default", ""),
+            ("optiq 100 Mb/s", "--line-rate 100Mbps"),
+            ("optiq 100 µs", "--frame 100us --reconfiguration-delay 2us"),
+        ]
+        .map(case),
+    );
     let target = |case: &Case| Target::new(&case.name, PING_RATIO, Bound::AtMost(3.0));
     Work {
         name: "lab-ping".into(),

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use optiq_config::units::Picos;
-use optiq_config::{Config, LineQueue};
+use optiq_config::Config;
+use optiq_config::units::{LineQueue, Picos};
 use optiq_control::{Model, Slots};
 
 /// The most packets that a worker takes from a port, or gives it, at once.

@@ -1,5 +1,6 @@
 //! What a verdict is drawn from: the emulator's errors, and how they were spread over the run.
 
+use optiq_config::Fabric;
 use optiq_control::Timing;
 use optiq_model::{Counters, DropReason, PortStats, Snapshot};
 
@@ -11,8 +12,8 @@ pub const EMULATOR_DROPS: [DropReason; 4] = [
     DropReason::TxFailed,
 ];
 
-/// A packet's times may be wrong by this part of a frame.
-const TOLERATED_PART_OF_FRAME: u64 = 4;
+/// A packet's times may be wrong by this part of the fabric's time scale.
+const TOLERATED_PART: u64 = 4;
 /// The hosts hold the traffic back if a core of theirs is this busy, and the lines are less so.
 const FULL_CORE: f64 = 0.95;
 pub const FULL_LINE: f64 = 0.9;
@@ -20,10 +21,6 @@ pub const FULL_LINE: f64 = 0.9;
 const LEAST_BULK_PACKETS: u64 = 1000;
 /// A port is in use if it carries this share of what the busiest does. Acknowledgements are less.
 const LEAST_SHARE_IN_USE: f64 = 0.25;
-
-pub fn tolerance_ns(timing: &Timing) -> u64 {
-    timing.nanos(timing.frame_start(1)) / TOLERATED_PART_OF_FRAME
-}
 
 /// A kind of error that single packets suffer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,8 +65,8 @@ impl Reading {
         }
     }
 
-    pub fn of(counters: &Counters, timing: &Timing, now_ns: u64) -> Self {
-        let (late, stamped_late) = counters.errors_over(tolerance_ns(timing));
+    pub fn of(counters: &Counters, tolerance_ns: u64, now_ns: u64) -> Self {
+        let (late, stamped_late) = counters.errors_over(tolerance_ns);
         let mut reading = Self::punctual(now_ns, &counters.packet_counts());
         reading.faulty[Fault::Late as usize] = late;
         reading.faulty[Fault::StampedLate as usize] = stamped_late;
@@ -117,6 +114,7 @@ impl Mean {
 /// An overload shows in most intervals of a run, and a stall of the machine in one or two.
 #[derive(Clone, Debug, Default)]
 pub struct Evidence {
+    pub tolerance_ns: u64,
     pub last: Reading,
     /// The intervals between readings that had packets.
     pub intervals: u64,
@@ -124,12 +122,21 @@ pub struct Evidence {
     pub outbreaks: [(u64, u64); Fault::ALL.len()],
     /// The packets of the periods in which the hosts' cores held the traffic back.
     pub held_back: u64,
+    /// The share of the run that a hypervisor gave to others.
+    pub stolen: f64,
     period_start: Reading,
     line_use: Mean,
     host_load: Mean,
 }
 
 impl Evidence {
+    pub fn new(fabric: &Fabric) -> Self {
+        Self {
+            tolerance_ns: fabric.time_scale().nanos() / TOLERATED_PART,
+            ..Self::default()
+        }
+    }
+
     pub fn end_interval(&mut self, reading: Reading) {
         let packets = reading.packets - self.last.packets;
         self.intervals += u64::from(packets > 0);

@@ -9,7 +9,7 @@ use optiq_control::Model;
 use optiq_model::{DropReason, Sizing, Snapshot};
 use serde::{Deserialize, Serialize};
 
-use self::evidence::{EMULATOR_DROPS, FULL_LINE, Fault, tolerance_ns};
+use self::evidence::{EMULATOR_DROPS, FULL_LINE, Fault};
 pub use self::evidence::{Evidence, Reading};
 use super::figures::{nanos, percent};
 
@@ -24,6 +24,7 @@ const STRAY_PACKETS: u64 = 10;
 const HELD_BACK_SHARE: f64 = 0.25;
 /// A machine that is just fast enough has long queues, so a cure asks for this much more.
 const HEADROOM: f64 = 1.4;
+const NOTABLE_STOLEN_PERCENT: f64 = 2.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -39,6 +40,8 @@ pub struct Verdict {
     /// How full the lines in use were, and the hosts' busiest core, as means over the packets.
     pub line_use: Option<f64>,
     pub host_load: Option<f64>,
+    /// The share of the machine's time that a hypervisor gave to others.
+    pub stolen: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,9 +79,10 @@ impl Run<'_> {
     pub fn verdict(&self) -> Verdict {
         let evidence = self.evidence;
         let mut verdict = Verdict {
-            tolerance_ns: tolerance_ns(&self.model.timing),
+            tolerance_ns: self.evidence.tolerance_ns,
             line_use: evidence.line_use(),
             host_load: evidence.host_load(),
+            stolen: evidence.stolen,
             ..Verdict::default()
         };
         // By how much the run must be slowed down, at least.
@@ -113,7 +117,7 @@ impl Run<'_> {
 
     fn finding(&self, fault: Fault) -> Finding {
         let (counts, packets) = (self.counts, self.evidence.last.faulty[fault as usize]);
-        let tolerance = nanos(tolerance_ns(&self.model.timing));
+        let tolerance = nanos(self.evidence.tolerance_ns);
         let too_large = |cause, name, errors: &optiq_model::Distribution| {
             let [p99, max] = [errors.percentile(99.0), errors.max()].map(nanos);
             self.finding_of(cause, packets, |share| {
@@ -170,8 +174,7 @@ impl Run<'_> {
                 };
             }
         };
-        let by_error =
-            errors.percentile(99.0) as f64 / tolerance_ns(&self.model.timing).max(1) as f64;
+        let by_error = errors.percentile(99.0) as f64 / self.evidence.tolerance_ns.max(1) as f64;
         by_error.min(self.slowdown_for_full_lines()).max(1.0)
     }
 
@@ -195,7 +198,13 @@ impl Run<'_> {
             let rate = self.config.fabric.line_rate;
             cures.push(format!("see that every device can send at {rate}"));
         }
-        cures.join(", and ")
+        let cure = cures.join(", and ");
+        match 100.0 * verdict.stolen {
+            percent @ NOTABLE_STOLEN_PERCENT.. => format!(
+                "{cure}. This is a virtual machine, and its host paused it for {percent:.0}% of the run"
+            ),
+            _ => cure,
+        }
     }
 }
 

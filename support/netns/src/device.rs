@@ -11,10 +11,17 @@ use rustix::io::Errno;
 use rustix::mount::{self, FsMountFlags, FsOpenFlags, MountAttrFlags};
 
 use crate::Namespace;
-use crate::routes::encode;
 
 const VETH_INFO_PEER: u16 = 1;
 const CREATE: i32 = libc::NLM_F_CREATE | libc::NLM_F_EXCL;
+
+/// An address as netlink has it: its family and its bytes.
+pub(crate) fn encode(ip: IpAddr) -> (u8, Vec<u8>) {
+    match ip {
+        IpAddr::V4(ip) => (libc::AF_INET as u8, ip.octets().to_vec()),
+        IpAddr::V6(ip) => (libc::AF_INET6 as u8, ip.octets().to_vec()),
+    }
+}
 
 /// The settings of both ends of a veth pair.
 #[derive(Clone, Copy, Debug)]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use optiq_netlink::Request;
 
-use crate::Device;
+use crate::device::{Device, encode};
 
 const REPLACE: i32 = libc::NLM_F_CREATE | libc::NLM_F_REPLACE;
 const NTF_EXT_LEARNED: u8 = 0x10;
@@ -14,14 +14,6 @@ const RTAX_LOCK: u16 = 1;
 const RTAX_RTO_MIN: u16 = 13;
 /// IPv4 then replaces the route that came with the address, and IPv6 comes before it.
 const FIRST_PRIORITY: [u32; 2] = [0, 1];
-
-/// An address as netlink has it: its family and its bytes.
-pub(crate) fn encode(ip: IpAddr) -> (u8, Vec<u8>) {
-    match ip {
-        IpAddr::V4(ip) => (libc::AF_INET as u8, ip.octets().to_vec()),
-        IpAddr::V6(ip) => (libc::AF_INET6 as u8, ip.octets().to_vec()),
-    }
-}
 
 impl Device {
     /// Puts a network on this device's own link, with a least timeout for TCP if one is given.

@@ -13,6 +13,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod config;
+mod lab;
 mod net;
 mod process;
 mod raw;
@@ -24,6 +25,7 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 pub use config::Config;
+pub use lab::Lab;
 pub use net::{Host, Net};
 pub use optiq_netns::{Plan, Wire};
 pub use process::{Finished, Run, Running, User, optiq};

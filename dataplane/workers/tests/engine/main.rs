@@ -11,4 +11,5 @@ mod receive_times;
 mod rig;
 mod threads;
 mod traffic;
+mod waits;
 mod workers;

@@ -47,11 +47,16 @@ fn random_rig(random: &mut Rng) -> (Rig, Workers) {
         settings["fabric"][key] = random.choice(choices).into();
     }
     settings["fabric"]["frame"] = "100us".into();
-    if random.bool() {
-        settings["fabric"]["line_queue"] = random.u32(1..40).into();
+    match random.u8(..3) {
+        0 => settings["fabric"]["line_queue"] = random.u32(1..40).into(),
+        1 => settings["fabric"]["line_queue"] = format!("{}us", random.u32(..300)).into(),
+        _ => {}
     }
     if random.bool() {
         settings["runtime"] = serde_json::json!({"buffers": random.u32(16..60)});
+    }
+    if random.bool() {
+        settings["runtime"]["send_wait"] = format!("{}us", random.u32(..150)).into();
     }
     settings
         .as_object_mut()
