@@ -110,7 +110,7 @@ table! {
         pub control_core: Option<usize> = optional(count(0, MAX_CORE));
         /// Those on which the hosts run, if they are on this machine.
         pub host_cores: Vec<usize> = nonempty_list("a core", count(0, MAX_CORE));
-        /// How long a due packet may wait for others, to be sent in one call with them.
+        /// How long a due segment may wait to be joined to later ones.
         pub send_wait: Option<Picos> = optional(duration(0, SECOND));
         /// `None` leaves its place to the switch.
         pub control_socket: Option<PathBuf> = default("true", socket_path(MAX_PATH_BYTES))

@@ -106,7 +106,7 @@ struct SwitchOptions {
     /// Run so many times slower than the clock. `auto` measures what this machine needs
     #[arg(long, value_name = "N|auto")]
     dilation: Option<String>,
-    /// How long a due packet may wait for more to send with it [default: an eighth of a frame]
+    /// How long a due segment may wait to be joined to later ones [default: an eighth of a frame]
     #[arg(long, value_name = "TIME")]
     send_wait: Option<String>,
     /// The cores of the hosts' programs and network stacks [default: all but the switch's]

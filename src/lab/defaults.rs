@@ -25,7 +25,7 @@ const CORES_FOR_A_THREAD: usize = 2;
 #[derive(Clone, Debug)]
 pub struct Machine {
     pub cores: Vec<usize>,
-    /// Whether the hosts' network stacks can be moved to other cores, which takes real root.
+    /// Whether the hosts' network stacks can be moved to other cores.
     pub can_steer: bool,
     /// Whether AF_PACKET shows every kind of GSO packet.
     pub has_whole_gso: bool,
@@ -36,7 +36,7 @@ impl Machine {
     pub fn inspect() -> Self {
         Self {
             cores: Layout::allowed_cores(),
-            can_steer: optiq_netns::is_privileged(),
+            can_steer: optiq_netns::can_steer(),
             has_whole_gso: optiq_ports::sees_udp_gso(),
         }
     }

@@ -33,19 +33,17 @@ pub fn create(hosts: u8, mtu: u32, switch: Option<&Config>) -> Result<Network> {
         mtu,
         ..Wire::default()
     };
-    let network = Network::create(Plan {
+    let plan = Plan {
         wire,
         ..Plan::new(hosts)
-    })
-    .context("cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)")?;
+    };
+    let cores = switch.map_or(&[][..], |config| &config.runtime.host_cores);
+    let network = Network::create_steered(plan, cores).context(
+        "cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)",
+    )?;
     for (index, host) in network.hosts.iter().enumerate() {
         (host.expect_neighbours(&network.hosts)).context("cannot make the hosts' ARP tables")?;
-        let Some(config) = switch else { continue };
-        if let cores @ [_, ..] = &config.runtime.host_cores[..] {
-            // Without root, a host takes each packet within the switch's send call.
-            let _ = host.device.receive_on_core(cores[index % cores.len()]);
-        }
-        if let Err(error) = fit(host, config, mtu) {
+        if let Some(Err(error)) = switch.map(|config| fit(host, config, mtu)) {
             tracing::warn!("h{index} keeps some of the kernel's own TCP settings: {error}");
         }
     }

@@ -1,6 +1,7 @@
 //! What a lab does for its hosts: cores, timers, names, routes and neighbours.
 
 use std::fs;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use optiq_workers::Layout;
@@ -10,11 +11,20 @@ use crate::harness::{Lab, Net, Run, User, have, skip, wait_until};
 
 #[test]
 fn hosts_and_their_stacks_are_kept_off_the_switchs_core() {
+    hosts_are_placed(User::root);
+    if Path::new("/proc/sys/net/core/rps_default_mask").exists() {
+        hosts_are_placed(User::ordinary);
+    } else {
+        skip("steering without root needs Linux 6.3");
+    }
+}
+
+fn hosts_are_placed(user: fn() -> User) {
     let cores = Layout::allowed_cores();
     let [first, .., last] = cores[..] else {
         return skip("it needs two cores");
     };
-    let Some(lab) = Lab::of(User::root) else {
+    let Some(lab) = Lab::of(user) else {
         return;
     };
     lab.up(&format!("--hosts 2 --cores {first}"));

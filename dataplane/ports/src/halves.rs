@@ -33,6 +33,10 @@ pub trait Sink: Send {
         false
     }
 
+    fn joins(&self, _packet: &Packet) -> bool {
+        false
+    }
+
     /// It sends nothing more until the port is opened again.
     fn is_broken(&self) -> bool {
         false
@@ -257,6 +261,10 @@ impl Transmit for SendingHalf {
             }
             taken += count;
         }
+    }
+
+    fn joins(&self, packet: &Packet) -> bool {
+        (self.driver.current.as_ref()).is_some_and(|sink| sink.joins(packet))
     }
 
     fn reap(&mut self, recycler: &mut Recycler) -> bool {

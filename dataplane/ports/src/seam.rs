@@ -74,6 +74,11 @@ pub trait Transmit: Send {
     /// It appends to `dropped` by rising place.
     fn send(&mut self, burst: &mut Vec<Packet>, dropped: &mut Dropped, recycler: &mut Recycler);
 
+    /// Whether it could send this packet as one with those that follow, and so gains by waiting.
+    fn joins(&self, _packet: &Packet) -> bool {
+        false
+    }
+
     /// Frees the buffers that the device has finished with, and says whether it still holds some.
     ///
     /// Called after a send until it returns `false`, and a few times a second in any case.

@@ -103,13 +103,18 @@ impl Egress {
         }
     }
 
-    /// Whether another packet will be due before the first in hand has waited for too long. So a
-    /// packet with none close behind it leaves on time.
+    /// Whether another packet will be due before the first in hand has waited for too long, and the
+    /// port could join it to them. Any other packet leaves on time.
     #[inline]
     fn waits_for_more(&self) -> bool {
         let latest_ns = || self.output.departure_ns(&self.departures[0]) + self.send_wait_ns;
+        let ends = [self.packets.first(), self.packets.last()];
         (1..BURST).contains(&self.packets.len())
             && (self.output.next_due_ns()).is_some_and(|due_ns| due_ns <= latest_ns())
+            && ends
+                .into_iter()
+                .flatten()
+                .all(|packet| self.port.joins(packet))
     }
 
     #[inline]

@@ -133,10 +133,8 @@ impl Device {
         self.send(request)
     }
 
-    /// Has the network stack take this device's packets on one core (RPS), in place of the core of
-    /// whoever sends them. It needs real root.
-    pub fn receive_on_core(&self, core: usize) -> io::Result<()> {
-        let mask = format!("{:x}{}", 1u32 << (core % 32), ",00000000".repeat(core / 32));
+    /// Sets the cores on which the network stack takes this device's packets. It needs real root.
+    pub(crate) fn set_rps_mask(&self, mask: &str) -> io::Result<()> {
         self.namespace.run(|| {
             // sysfs shows the devices of the namespace that mounts it. This mount is attached nowhere.
             let context = mount::fsopen("sysfs", FsOpenFlags::FSOPEN_CLOEXEC)?;

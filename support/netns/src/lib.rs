@@ -17,7 +17,7 @@ pub use child::ChildSetup;
 pub use cores::keep_to_cores;
 pub use device::{Device, Wire};
 pub use namespace::Namespace;
-pub use network::{Addresses, HOST_DEVICE, Host, Network, Plan, host_name, port_name};
+pub use network::{Addresses, HOST_DEVICE, Host, Network, Plan, can_steer, host_name, port_name};
 pub use privilege::{become_privileged, is_privileged, join_user_namespace};
 pub use sys::{take_hostname, unshare_mounts};
 pub use ticks::Ticks;

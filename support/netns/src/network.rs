@@ -1,12 +1,13 @@
 //! A star of hosts around a namespace for the switch.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpListener, TcpStream};
+use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use rustix::net::sockopt;
 
-use crate::{Device, Namespace, Wire};
+use crate::{Device, Namespace, Wire, is_privileged};
 
 /// The name of every host's one device.
 pub const HOST_DEVICE: &str = "eth0";
@@ -17,6 +18,14 @@ const IPV6_MTU: u32 = 1280;
 /// Multicast and broadcast, which need routes where there is no default one.
 const IPV4_GROUPS: [(Ipv4Addr, u8); 2] =
     [(Ipv4Addr::new(224, 0, 0, 0), 4), (Ipv4Addr::BROADCAST, 32)];
+
+/// From Linux 6.3, the steering of a namespace's new devices. A user namespace may set its own.
+const RPS_DEFAULT: &str = "core/rps_default_mask";
+
+/// Whether hosts' network stacks can be moved. Call it before this process makes a user namespace.
+pub fn can_steer() -> bool {
+    is_privileged() || Path::new("/proc/sys/net").join(RPS_DEFAULT).exists()
+}
 
 pub fn host_name(index: u8) -> String {
     format!("h{index}")
@@ -107,7 +116,7 @@ pub struct Host {
 }
 
 impl Host {
-    fn create(index: u8, switch: &Namespace, plan: Plan) -> io::Result<Self> {
+    fn create(index: u8, switch: &Namespace, plan: Plan, core: Option<usize>) -> io::Result<Self> {
         let namespace = Namespace::create()?;
         let has_ipv6 = set_ipv6(&namespace, plan.ipv6 && plan.wire.mtu >= IPV6_MTU)?;
         let host = Self {
@@ -118,7 +127,14 @@ impl Host {
             has_ipv6,
             wire: plan.wire,
         };
+        let mask =
+            core.map(|core| format!("{:x}{}", 1u32 << (core % 32), ",00000000".repeat(core / 32)));
+        let by_device = mask.filter(|mask| host.namespace.sysctl(RPS_DEFAULT, mask).is_err());
         host.plug()?;
+        if let Some(mask) = by_device {
+            // If this fails too, the host is only slower.
+            let _ = host.device.set_rps_mask(&mask);
+        }
         Ok(host)
     }
 
@@ -216,10 +232,17 @@ pub struct Network {
 
 impl Network {
     pub fn create(plan: Plan) -> io::Result<Self> {
+        Self::create_steered(plan, &[])
+    }
+
+    /// The hosts' network stacks take their packets on these cores in turn (RPS), if [`can_steer`].
+    /// They would otherwise run inside the sender's system call.
+    pub fn create_steered(plan: Plan, cores: &[usize]) -> io::Result<Self> {
         let switch = Namespace::create()?;
         // The kernel would otherwise speak on the switch's ports.
         set_ipv6(&switch, false)?;
-        let hosts = (0..plan.hosts).map(|index| Host::create(index, &switch, plan));
+        let mut cores = cores.iter().copied().cycle();
+        let hosts = (0..plan.hosts).map(|index| Host::create(index, &switch, plan, cores.next()));
         let hosts = hosts.collect::<io::Result<_>>()?;
         Ok(Self { switch, hosts })
     }

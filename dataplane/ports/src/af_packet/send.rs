@@ -94,6 +94,10 @@ impl Sink for Sender {
             .drain(..taken)
             .for_each(|packet| recycler.free(packet));
     }
+
+    fn joins(&self, packet: &Packet) -> bool {
+        packet.segment().is_some()
+    }
 }
 
 impl Sender {

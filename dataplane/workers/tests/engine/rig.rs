@@ -16,6 +16,8 @@ use optiq_workers::{Clock, Layout, Worker, Workers};
 use crate::traffic::settings;
 
 const BUFFERS: usize = 1 << 14;
+/// The ports take packets of this length or more for segments, which they could join.
+pub const SEGMENT_BYTES: u32 = 500;
 
 /// Like a real clock, it has moved on each time that it is read.
 #[derive(Clone, Default)]
@@ -97,6 +99,10 @@ impl Transmit for End {
         cable
             .outgoing
             .extend(burst.drain(..count).map(|packet| (self.1.now_ns(), packet)));
+    }
+
+    fn joins(&self, packet: &Packet) -> bool {
+        packet.wire_len() >= SEGMENT_BYTES
     }
 }
 

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use optiq_model::{DropReason, Record};
 
-use crate::rig::{Rig, packet};
+use crate::rig::{Rig, SEGMENT_BYTES, packet};
 use crate::traffic::{FRAME_NS, ROUND_NUMBERS, offer, simulate};
 
 const SLOT_NS: u64 = 1000;
@@ -74,11 +74,11 @@ fn a_line_drops_and_marks_by_the_wait_that_a_literal_queue_gives() {
     assert!(all_dropped > 1000 && all_marked > 1000);
 }
 
-/// The lateness of each of so many packets that leave 10 µs apart, and the calls that sent them.
-fn sent_with(send_wait_us: u64, packets: u64) -> (Vec<u64>, u64) {
+/// The lateness of each of so many packets that come at once, and the calls that sent them.
+fn sent_with(send_wait_us: u64, packets: u64, bytes: u32) -> (Vec<u64>, u64) {
     let settings = format!("{ROUND_NUMBERS}\n[runtime]\nsend_wait = '{send_wait_us}us'");
     let (rig, mut workers) = Rig::new(2, &settings, &[0]);
-    (0..packets).for_each(|number| rig.offer(0, &packet(0, Some(1), number, 1250)));
+    (0..packets).for_each(|number| rig.offer(0, &packet(0, Some(1), number, bytes as usize)));
     rig.run(&mut workers, (packets / 10 + 5) * FRAME_NS);
     let (counts, log) = rig.finish(workers);
     assert_eq!(counts.sent, packets);
@@ -95,7 +95,7 @@ fn a_wait_for_more_packets_saves_calls_is_bounded_and_counts_as_lateness() {
     // The rig looks at the clock every 5 µs.
     const STEP_NS: u64 = 5200;
     for (wait_us, calls) in [(0, 300), (9, 300), (10, 150), (45, 60), (95, 30)] {
-        let (lateness, made) = sent_with(wait_us, 300);
+        let (lateness, made) = sent_with(wait_us, 300, 1250);
         let (most, waited_ns) = (*lateness.iter().max().unwrap(), wait_us / 10 * 10_000);
         // The first frame is not full, so its last call may be short.
         assert!((calls..=calls + 1).contains(&made), "{wait_us} µs: {made}");
@@ -104,6 +104,9 @@ fn a_wait_for_more_packets_saves_calls_is_bounded_and_counts_as_lateness() {
             "{wait_us} µs: {most}"
         );
     }
-    let (lateness, _) = sent_with(1000, 1);
-    assert!(lateness[0] < STEP_NS, "a lone packet waited");
+    // Neither a lone packet waits, nor one that the port could not join to others.
+    for (packets, bytes) in [(1, 1250), (300, SEGMENT_BYTES - 1)] {
+        let (lateness, _) = sent_with(1000, packets, bytes);
+        assert!(lateness.iter().all(|&ns| ns < STEP_NS), "{bytes} bytes");
+    }
 }
