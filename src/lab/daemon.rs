@@ -9,6 +9,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result};
 use optiq_config::Config;
 use optiq_netns::Network;
+use optiq_workers::Layout;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
@@ -17,6 +18,8 @@ use super::hosts;
 use super::state::{Held, ID_VARIABLE, State, SwitchEnd, SwitchState};
 use super::switch::{Switch, SwitchFiles};
 use super::up::{Spec, SwitchSpec, already_up};
+
+const HIGHEST_PRIORITY: i32 = -20;
 
 /// Reads a [`Spec`] from standard input, and answers with one byte when the lab is up.
 pub fn run_daemon(directory: &Directory) -> Result<()> {
@@ -60,6 +63,7 @@ impl Lab {
         let text = spec.switch.as_ref().map(|switch| &switch.config);
         let config = text.map(|text| Config::parse(text, CONFIG)).transpose()?;
         let network = hosts::create(spec.hosts, spec.mtu, config.as_ref())?;
+        config.iter().for_each(raise_priority);
         let now = SystemTime::now()
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default();
@@ -129,6 +133,17 @@ impl Lab {
                 status: status.to_string(),
             });
         }
+    }
+}
+
+/// When the hosts' cores are full, Linux starts new programs on the switch's, unless that looks
+/// busier still. The switch inherits this priority, which only root may have.
+fn raise_priority(config: &Config) {
+    let hosts = &config.runtime.host_cores;
+    if Layout::new(config, &Layout::allowed_cores()).spare_cores(hosts) == *hosts {
+        let _ = rustix::process::setpriority_process(None, HIGHEST_PRIORITY);
+        // Where processes are grouped by session only this one counts, and the session is ours.
+        let _ = fs::write("/proc/self/autogroup", HIGHEST_PRIORITY.to_string());
     }
 }
 

@@ -86,6 +86,23 @@ impl Child {
         }
     }
 
+    /// Waits until it has become the program of its name, and that waits for something.
+    pub fn wait_until_asleep(&mut self) -> Result<()> {
+        let (start, asleep) = (Instant::now(), format!("({}) S ", self.name));
+        while !fs::read_to_string(format!("/proc/{}/stat", self.pid()))?.contains(&asleep) {
+            if self.has_ended()? || start.elapsed() > PATIENCE {
+                return Err(self.failure("did not start"));
+            }
+            interrupt::pause(Duration::from_millis(1))?;
+        }
+        Ok(())
+    }
+
+    /// It must not have been seen to end, or its number may be another's.
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.process), signal)?)
+    }
+
     pub fn has_ended(&mut self) -> Result<bool> {
         Ok(self.process.try_wait()?.is_some())
     }
@@ -124,7 +141,7 @@ impl Child {
     /// Sends SIGINT, and waits for it to end.
     pub fn interrupt(&mut self) -> Result<()> {
         ensure!(!self.has_ended()?, self.failure("ended too soon"));
-        kill_process(Pid::from_child(&self.process), Signal::INT)?;
+        self.signal(Signal::INT)?;
         self.wait(Duration::ZERO).map(drop)
     }
 

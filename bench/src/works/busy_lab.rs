@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use serde_json::Value;
 
+use super::iperf::send;
 use super::lateness::P99;
 use super::tcp::GOODPUT;
 use crate::compare::{Bound, Case, Sample, Target, Work};
@@ -26,9 +26,8 @@ const PAYLOAD_SHARE: f64 = 1448.0 / 1536.0;
 const LEAST_OF_LINES: f64 = 0.8;
 const MOST_HIDDEN: f64 = 1.25;
 /// The search for the highest load starts at this rate of all lines, and halves its range so often.
-const MEGABITS_TO_TRY: (f64, f64) = (500.0, 8000.0);
+const MEGABITS_TO_TRY: (f64, f64) = (250.0, 8000.0);
 const BISECTIONS: usize = 4;
-const FIRST_PORT: u16 = 5201;
 const PINGS: u32 = 100;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,63 +50,6 @@ impl Pattern {
             steps.flat_map(|step| (0..hosts).map(move |from| (from, (from + step) % hosts)));
         flows.collect()
     }
-}
-
-/// What the sockets saw, on the wall clock.
-struct Seen {
-    bits_per_second: f64,
-    round_trip_ns: f64,
-}
-
-/// Runs CUBIC flows with iperf3, and `meanwhile` beside them.
-fn send(
-    lab: &Lab,
-    flows: &[(u8, u8)],
-    time: Duration,
-    meanwhile: impl FnOnce() -> Result<()>,
-) -> Result<Seen> {
-    let (mut servers, seconds) = (Vec::new(), time.as_secs_f64().ceil());
-    let port = |from: u8| FIRST_PORT + u16::from(from);
-    for &(from, to) in flows {
-        let line = format!(
-            "iperf3 --server --one-off --forceflush --interval 0 --port {}",
-            port(from)
-        );
-        servers.push(lab.start(to, &line)?);
-    }
-    servers
-        .iter_mut()
-        .try_for_each(|server| server.wait_for("listening").map(drop))?;
-    let client = |&(from, to): &(u8, u8)| {
-        let (address, port) = (Lab::address(to), port(from));
-        lab.start(
-            from,
-            &format!(
-                "iperf3 --client {address} --port {port} --time {seconds} --congestion cubic --json"
-            ),
-        )
-    };
-    let clients = flows.iter().map(client).collect::<Result<Vec<_>>>()?;
-    meanwhile()?;
-    let (mut bytes, mut round_trips_us, mut spans) = (0.0, 0.0, 0.0);
-    for mut client in clients {
-        let report: Value =
-            serde_json::from_str(&client.finish(time)?).context("cannot read iperf3's report")?;
-        let figure = |path: &str| {
-            let figure = report.pointer(path).and_then(Value::as_f64);
-            figure.with_context(|| format!("iperf3 reports no {path}: {}", report["error"]))
-        };
-        let received = figure("/end/sum_received/bytes")?;
-        round_trips_us += received * figure("/end/streams/0/sender/mean_rtt")?;
-        (bytes, spans) = (
-            bytes + received,
-            spans + figure("/end/sum_received/seconds")?,
-        );
-    }
-    Ok(Seen {
-        bits_per_second: 8.0 * bytes / (spans / flows.len() as f64),
-        round_trip_ns: 1e3 * round_trips_us / bytes,
-    })
 }
 
 /// One run of a lab, in modelled time.

@@ -3,6 +3,7 @@
 mod busy_lab;
 mod footprint;
 mod in_memory;
+mod iperf;
 mod lateness;
 mod null_ports;
 mod outside;

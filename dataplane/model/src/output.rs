@@ -173,7 +173,7 @@ impl Output {
         }
     }
 
-    /// Counts and logs packets as sent, each at the time that `sent_ns` gives for its departure.
+    /// Counts and logs up to a burst of packets as sent, each at the time that `sent_ns` gives for its departure.
     #[inline]
     pub fn count_sent(
         &self,
@@ -182,27 +182,33 @@ impl Output {
         meters: &TimingCounters,
         observer: &mut impl Observer,
     ) {
-        let (mut delay, mut lateness) = (meters.delay.recorder(), meters.lateness.recorder());
-        let (mut line_wait, mut transit) = (meters.line_wait.recorder(), meters.transit.recorder());
         let (mut bytes, mut switched) = (0, 0);
+        let mut times = [[0; BURST]; 4];
+        let [delays, line_waits, transits, latenesses] = &mut times;
         let notable = meters.delay.max().min(3 * self.timing.frame.0);
-        for departure in departures {
-            let slots = departure.left.0 - departure.arrival.0;
-            if slots >= notable {
-                meters.note_long_delay(departure.arrival, departure.left, &self.timing);
-            }
-            delay.record(slots, 1);
+        for (departure, index) in departures.iter().zip(0..BURST) {
+            let Departure {
+                received_ns,
+                arrival,
+                left,
+                ..
+            } = *departure;
             let departure_ns = self.departure_ns(departure);
-            lateness.record(sent_ns(departure_ns) - departure_ns, 1);
-            line_wait.record(
-                self.timing.nanos(departure.arrival) - departure.received_ns,
-                1,
-            );
-            transit.record(departure_ns - departure.received_ns, 1);
+            delays[index] = left.0 - arrival.0;
+            line_waits[index] = self.timing.nanos(arrival) - received_ns;
+            transits[index] = departure_ns - received_ns;
+            latenesses[index] = sent_ns(departure_ns) - departure_ns;
+            if delays[index] >= notable {
+                meters.note_long_delay(arrival, left, &self.timing);
+            }
             bytes += u64::from(departure.bytes);
             switched += u64::from(departure.path == Path::PacketSwitch);
         }
-        drop((delay, lateness, line_wait, transit));
+        let count = departures.len();
+        meters.delay.record_all(&delays[..count]);
+        meters.line_wait.record_all(&line_waits[..count]);
+        meters.transit.record_all(&transits[..count]);
+        meters.lateness.record_all(&latenesses[..count]);
         self.counters.bytes.add(bytes);
         self.counters.sent.add(departures.len() as u64);
         self.counters.sent_by_packet_switch.add(switched);

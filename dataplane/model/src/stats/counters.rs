@@ -100,13 +100,13 @@ pub struct TimingCounters {
 impl TimingCounters {
     #[inline]
     pub fn note_send_call(&self, ns: u64) {
-        self.send_call.recorder().record(ns, 1);
+        self.send_call.record(ns, 1);
     }
 
     /// So many packets were received up to so much earlier than the model was told.
     #[inline]
     pub fn note_receive_error(&self, ns: u64, packets: usize) {
-        self.receive_error.recorder().record(ns, packets as u64);
+        self.receive_error.record(ns, packets as u64);
     }
 
     /// For a delay that may be the longest so far, or over the bound. `left` is the end of the

@@ -38,15 +38,29 @@ impl<const BITS: u32> Histogram<BITS> {
         ((bucket as u64 - (shift << BITS) + 1) << shift) - 1
     }
 
+    /// Records one value so many times.
     #[inline]
-    pub fn recorder(&self) -> Recorder<'_, BITS> {
-        Recorder {
-            histogram: self,
-            max: 0,
-            sum: 0,
-            range: (0, 0),
-            run: 0,
+    pub fn record(&self, value: u64, times: u64) {
+        if times > 0 {
+            self.max.raise(value);
+            self.sum.add(value.wrapping_mul(times));
+            self.buckets[Self::bucket(value)].add(times);
         }
+    }
+
+    /// A burst's values often share one bucket. If not, no branch depends on any of them.
+    #[inline(always)]
+    pub fn record_all(&self, values: &[u64]) {
+        let (mut least, mut most, mut sum) = (u64::MAX, 0, 0u64);
+        for &value in values {
+            (least, most, sum) = (least.min(value), most.max(value), sum.wrapping_add(value));
+        }
+        self.max.raise(most);
+        self.sum.add(sum);
+        if Self::bucket(least) == Self::bucket(most) {
+            return self.buckets[Self::bucket(most)].add(values.len() as u64);
+        }
+        (values.iter()).for_each(|&value| self.buckets[Self::bucket(value)].add(1));
     }
 
     #[inline]
@@ -84,47 +98,6 @@ impl<const BITS: u32> Histogram<BITS> {
             let slope = (convert(1 << 30) - convert(0)) as f64 / f64::from(1 << 30);
             distribution.sum += self.sum.get() as f64 * slope + total as f64 * convert(0) as f64;
         }
-    }
-}
-
-/// Records a run of values, in registers as far as it can until it is dropped.
-pub(crate) struct Recorder<'a, const BITS: u32> {
-    histogram: &'a Histogram<BITS>,
-    max: u64,
-    sum: u64,
-    /// The least value of the last bucket, and its width.
-    range: (u64, u64),
-    /// The values in a row that fell in it, and are not counted there yet.
-    run: u64,
-}
-
-impl<const BITS: u32> Recorder<'_, BITS> {
-    #[inline(always)]
-    pub fn record(&mut self, value: u64, times: u64) {
-        self.max = self.max.max(value);
-        self.sum = self.sum.wrapping_add(value.wrapping_mul(times));
-        if value.wrapping_sub(self.range.0) >= self.range.1 {
-            self.end_run();
-            let shift = (value | 1 << BITS).ilog2() - BITS;
-            (self.range, self.run) = ((value >> shift << shift, 1 << shift), 0);
-        }
-        self.run += times;
-    }
-
-    #[inline(always)]
-    fn end_run(&self) {
-        if self.run > 0 {
-            self.histogram.buckets[Histogram::<BITS>::bucket(self.range.0)].add(self.run);
-        }
-    }
-}
-
-impl<const BITS: u32> Drop for Recorder<'_, BITS> {
-    #[inline]
-    fn drop(&mut self) {
-        self.histogram.max.raise(self.max);
-        self.histogram.sum.add(self.sum);
-        self.end_run();
     }
 }
 
@@ -190,9 +163,15 @@ mod tests {
             .map(|_| random.u64(..) >> random.u32(24..64))
             .collect();
         let histogram = Histogram::<7>::new();
-        values
+        values[..1000]
             .iter()
-            .for_each(|&value| histogram.recorder().record(value, 1));
+            .for_each(|&it| histogram.record(it, 1));
+        histogram.record_all(&values[1000..2000]);
+        // Neighbours in order often share their bucket.
+        values[2000..].sort_unstable();
+        values[2000..]
+            .chunks(2)
+            .for_each(|pair| histogram.record_all(pair));
         values.sort_unstable();
         let mut distribution = Distribution::default();
         histogram.add_to(&mut distribution, |value| value);
