@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 
 use crate::declare::{table, words};
 use crate::error::Result;
-use crate::fixed::FixedSchedule;
+use crate::fixed::{FixedSchedule, Span};
 use crate::table::{Schema, Table};
-use crate::units::{Amount, Picos, Rate, Ratio, parse_amount};
+use crate::units::{Amount, LineQueue, Picos, Rate, Ratio, parse_amount};
 use crate::values::*;
 
 pub const MAX_LIVE_PORTS: usize = 64;
@@ -47,7 +47,8 @@ table! {
         pub release: Release = default("phased", one_of(Release::NAMES));
         fn ports() -> Option<usize> = optional(count(1, MAX_PORTS));
         pub voq_limit: Option<Amount> = optional(positive_amount);
-        pub line_queue: Option<usize> = optional(count(1, MAX_BUFFERS));
+        pub line_queue: Option<LineQueue> = optional(line_queue(MAX_BUFFERS, Self::LONGEST_QUEUE.0));
+        pub line_ecn_threshold: Option<Picos> = optional(duration(0, Self::LONGEST_QUEUE.0));
         pub ecn_threshold: Option<Amount> = optional(parse_amount);
         pub propagation_delay: Picos = default("0", duration(0, SECOND));
         /// Wall-clock time for each unit of modelled time.
@@ -62,6 +63,25 @@ table! {
     derived {
         /// Present exactly when the scheduler is [`FIXED`].
         pub fixed_schedule: Option<Arc<FixedSchedule>> = None;
+    }
+}
+
+impl Fabric {
+    pub const LONGEST_QUEUE: Picos = Picos(60 * SECOND);
+
+    /// The time that hosts must be able to resolve: a frame, or a fixed schedule's longest circuit.
+    pub fn time_scale(&self) -> Picos {
+        let cell_picos = 8e12 * f64::from(self.cell_size) / self.line_rate.0 as f64;
+        let steps = self.fixed_schedule.iter().flat_map(|fixed| &fixed.steps);
+        let holds = steps
+            .filter(|step| !step.circuits.is_empty())
+            .map(|step| match step.span {
+                Span::Time(time) => time,
+                Span::Cells(cells) => {
+                    Picos((cells as f64 * cell_picos / self.speedup.to_f64()) as u64)
+                }
+            });
+        holds.max().map_or(self.frame, |hold| hold.min(self.frame))
     }
 }
 
@@ -88,6 +108,10 @@ table! {
         /// One thread for each entry. Empty leaves the choice to the switch.
         pub cores: Vec<usize> = nonempty_list("a core", count(0, MAX_CORE));
         pub control_core: Option<usize> = optional(count(0, MAX_CORE));
+        /// Those on which the hosts run, if they are on this machine.
+        pub host_cores: Vec<usize> = nonempty_list("a core", count(0, MAX_CORE));
+        /// How long a due segment may wait to be joined to later ones.
+        pub send_wait: Option<Picos> = optional(duration(0, SECOND));
         /// `None` leaves its place to the switch.
         pub control_socket: Option<PathBuf> = default("true", socket_path(MAX_PATH_BYTES))
             => |runtime, _| match &runtime.control_socket {

@@ -7,14 +7,19 @@ use std::process::ExitStatus;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
-use optiq_netns::{Network, Plan, Wire};
+use optiq_config::Config;
+use optiq_netns::Network;
+use optiq_workers::Layout;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use super::directory::{CONFIG, Directory, HOSTS, Lock, SWITCH_OUTPUT};
+use super::hosts;
 use super::state::{Held, ID_VARIABLE, State, SwitchEnd, SwitchState};
+use super::switch::{Switch, SwitchFiles};
 use super::up::{Spec, SwitchSpec, already_up};
-use super::{Switch, SwitchFiles};
+
+const HIGHEST_PRIORITY: i32 = -20;
 
 /// Reads a [`Spec`] from standard input, and answers with one byte when the lab is up.
 pub fn run_daemon(directory: &Directory) -> Result<()> {
@@ -55,17 +60,10 @@ struct Lab {
 
 impl Lab {
     fn build(directory: &Directory, spec: Spec, lock: &Lock) -> Result<Self> {
-        let wire = Wire {
-            mtu: spec.mtu,
-            ..Wire::default()
-        };
-        let network = Network::create(Plan {
-            wire,
-            ..Plan::new(spec.hosts)
-        })
-        .context(
-            "cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)",
-        )?;
+        let text = spec.switch.as_ref().map(|switch| &switch.config);
+        let config = text.map(|text| Config::parse(text, CONFIG)).transpose()?;
+        let network = hosts::create(spec.hosts, spec.mtu, config.as_ref())?;
+        config.iter().for_each(raise_priority);
         let now = SystemTime::now()
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default();
@@ -78,6 +76,8 @@ impl Lab {
                 .map(|host| Held::new(&host.namespace))
                 .collect::<io::Result<_>>()?,
             has_ipv6: network.hosts.iter().all(|host| host.has_ipv6),
+            dilation: config.as_ref().map(|it| it.fabric.dilation.to_f64()),
+            host_cores: config.map(|it| it.runtime.host_cores).unwrap_or_default(),
             switch: None,
         };
         fs::write(directory.file(HOSTS), hosts_file(&state))?;
@@ -133,6 +133,17 @@ impl Lab {
                 status: status.to_string(),
             });
         }
+    }
+}
+
+/// When the hosts' cores are full, Linux starts new programs on the switch's, unless that looks
+/// busier still. The switch inherits this priority, which only root may have.
+fn raise_priority(config: &Config) {
+    let hosts = &config.runtime.host_cores;
+    if Layout::new(config, &Layout::allowed_cores()).spare_cores(hosts) == *hosts {
+        let _ = rustix::process::setpriority_process(None, HIGHEST_PRIORITY);
+        // Where processes are grouped by session only this one counts, and the session is ours.
+        let _ = fs::write("/proc/self/autogroup", HIGHEST_PRIORITY.to_string());
     }
 }
 

@@ -1,7 +1,9 @@
 //! The works: what is measured, on which cases, and against which targets.
 
+mod busy_lab;
 mod footprint;
 mod in_memory;
+mod iperf;
 mod lateness;
 mod null_ports;
 mod outside;
@@ -15,6 +17,9 @@ use crate::rig::{Forwarder, Tuning};
 
 pub fn all() -> Vec<Work> {
     vec![
+        busy_lab::work(),
+        busy_lab::ping(),
+        busy_lab::loads(),
         veth_loop::work(60),
         veth_loop::work(1514),
         tcp::fast_fabric(),

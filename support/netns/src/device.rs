@@ -15,6 +15,14 @@ use crate::Namespace;
 const VETH_INFO_PEER: u16 = 1;
 const CREATE: i32 = libc::NLM_F_CREATE | libc::NLM_F_EXCL;
 
+/// An address as netlink has it: its family and its bytes.
+pub(crate) fn encode(ip: IpAddr) -> (u8, Vec<u8>) {
+    match ip {
+        IpAddr::V4(ip) => (libc::AF_INET as u8, ip.octets().to_vec()),
+        IpAddr::V6(ip) => (libc::AF_INET6 as u8, ip.octets().to_vec()),
+    }
+}
+
 /// The settings of both ends of a veth pair.
 #[derive(Clone, Copy, Debug)]
 pub struct Wire {
@@ -112,26 +120,21 @@ impl Device {
 
     /// Adds an address that can be used at once, with no duplicate detection.
     pub fn add_address(&self, ip: IpAddr, prefix_len: u8) -> io::Result<()> {
-        let (family, octets) = match ip {
-            IpAddr::V4(ip) => (libc::AF_INET, ip.octets().to_vec()),
-            IpAddr::V6(ip) => (libc::AF_INET6, ip.octets().to_vec()),
-        };
+        let (family, octets) = encode(ip);
         let flags = if ip.is_ipv6() {
             libc::IFA_F_NODAD as u8
         } else {
             0
         };
-        let header = [family as u8, prefix_len, flags, libc::RT_SCOPE_UNIVERSE];
+        let header = [family, prefix_len, flags, libc::RT_SCOPE_UNIVERSE];
         let request = Request::new(libc::RTM_NEWADDR, CREATE, &header)
             .raw(&self.link()?.index.to_ne_bytes())
             .attribute(libc::IFA_LOCAL, &octets);
         self.send(request)
     }
 
-    /// Has the network stack take this device's packets on one core (RPS), in place of the core of
-    /// whoever sends them. It needs real root.
-    pub fn receive_on_core(&self, core: usize) -> io::Result<()> {
-        let mask = format!("{:x}{}", 1u32 << (core % 32), ",00000000".repeat(core / 32));
+    /// Sets the cores on which the network stack takes this device's packets. It needs real root.
+    pub(crate) fn set_rps_mask(&self, mask: &str) -> io::Result<()> {
         self.namespace.run(|| {
             // sysfs shows the devices of the namespace that mounts it. This mount is attached nowhere.
             let context = mount::fsopen("sysfs", FsOpenFlags::FSOPEN_CLOEXEC)?;
@@ -157,11 +160,11 @@ impl Device {
         Request::new(kind, 0, &link_header(0, 0, 0)).text(libc::IFLA_IFNAME, &self.name)
     }
 
-    fn send(&self, request: Request) -> io::Result<()> {
+    pub(crate) fn send(&self, request: Request) -> io::Result<()> {
         self.netlink()?.request(request).map(drop)
     }
 
-    fn netlink(&self) -> io::Result<Netlink> {
+    pub(crate) fn netlink(&self) -> io::Result<Netlink> {
         self.namespace.run(Netlink::open)
     }
 }

@@ -1,16 +1,31 @@
 //! A star of hosts around a namespace for the switch.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpListener, TcpStream};
+use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use crate::{Device, Namespace, Wire};
+use rustix::net::sockopt;
+
+use crate::{Device, Namespace, Wire, is_privileged};
 
 /// The name of every host's one device.
 pub const HOST_DEVICE: &str = "eth0";
 
 /// The least MTU at which Linux runs IPv6.
 const IPV6_MTU: u32 = 1280;
+
+/// Multicast and broadcast, which need routes where there is no default one.
+const IPV4_GROUPS: [(Ipv4Addr, u8); 2] =
+    [(Ipv4Addr::new(224, 0, 0, 0), 4), (Ipv4Addr::BROADCAST, 32)];
+
+/// From Linux 6.3, the steering of a namespace's new devices. A user namespace may set its own.
+const RPS_DEFAULT: &str = "core/rps_default_mask";
+
+/// Whether hosts' network stacks can be moved. Call it before this process makes a user namespace.
+pub fn can_steer() -> bool {
+    is_privileged() || Path::new("/proc/sys/net").join(RPS_DEFAULT).exists()
+}
 
 pub fn host_name(index: u8) -> String {
     format!("h{index}")
@@ -40,6 +55,30 @@ impl Addresses {
             ipv4: Ipv4Addr::new(198, 18, index, 1),
             ipv6: Ipv6Addr::new(0x2001, 2, 0, index.into(), 0, 0, 0, 1),
         }
+    }
+
+    /// The one that the kernel makes from the MAC address, as in RFC 4291.
+    fn link_local(self) -> Ipv6Addr {
+        let [a, b, c, d, e, f] = self.mac;
+        [
+            0xfe,
+            0x80,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            a ^ 2,
+            b,
+            c,
+            0xff,
+            0xfe,
+            d,
+            e,
+            f,
+        ]
+        .into()
     }
 }
 
@@ -77,7 +116,7 @@ pub struct Host {
 }
 
 impl Host {
-    fn create(index: u8, switch: &Namespace, plan: Plan) -> io::Result<Self> {
+    fn create(index: u8, switch: &Namespace, plan: Plan, core: Option<usize>) -> io::Result<Self> {
         let namespace = Namespace::create()?;
         let has_ipv6 = set_ipv6(&namespace, plan.ipv6 && plan.wire.mtu >= IPV6_MTU)?;
         let host = Self {
@@ -88,7 +127,14 @@ impl Host {
             has_ipv6,
             wire: plan.wire,
         };
+        let mask =
+            core.map(|core| format!("{:x}{}", 1u32 << (core % 32), ",00000000".repeat(core / 32)));
+        let by_device = mask.filter(|mask| host.namespace.sysctl(RPS_DEFAULT, mask).is_err());
         host.plug()?;
+        if let Some(mask) = by_device {
+            // If this fails too, the host is only slower.
+            let _ = host.device.set_rps_mask(&mask);
+        }
         Ok(host)
     }
 
@@ -101,10 +147,68 @@ impl Host {
             .add_address(ipv4.into(), Addresses::IPV4_PREFIX_LEN)?;
         self.port.set_up(true)?;
         self.device.set_up(true)?;
+        for (network, len) in IPV4_GROUPS {
+            self.device.route(network.into(), len, None)?;
+        }
         if self.has_ipv6 {
             self.await_link_local_address()?;
             self.device
                 .add_address(ipv6.into(), Addresses::IPV6_PREFIX_LEN)?;
+        }
+        Ok(())
+    }
+
+    /// Both ends of a TCP connection from this host to another, at one of that host's addresses.
+    pub fn connect(
+        &self,
+        to: &Self,
+        at: IpAddr,
+        patience: Duration,
+    ) -> io::Result<(TcpStream, TcpStream)> {
+        let listener = to.namespace.run(|| TcpListener::bind((at, 0)))?;
+        let address = listener.local_addr()?;
+        let near_end = (self.namespace).run(|| TcpStream::connect_timeout(&address, patience))?;
+        // It fills a line with little loss, unlike some that a machine may prefer.
+        let _ = sockopt::set_tcp_congestion(&near_end, "cubic");
+        sockopt::set_socket_timeout(&listener, sockopt::Timeout::Recv, Some(patience))?;
+        Ok((near_end, listener.accept()?.0))
+    }
+
+    /// Makes room for these hosts in its neighbour tables, however many there are.
+    pub fn expect_neighbours(&self, hosts: &[Self]) -> io::Result<()> {
+        let others = hosts
+            .iter()
+            .filter(|host| host.addresses.mac != self.addresses.mac);
+        let addresses = others.flat_map(|Self { addresses, .. }| {
+            [
+                addresses.ipv4.into(),
+                addresses.ipv6.into(),
+                addresses.link_local().into(),
+            ]
+        });
+        (self.device)
+            .expect_neighbours(addresses.filter(|ip: &IpAddr| self.has_ipv6 || ip.is_ipv4()))
+    }
+
+    /// Sets TCP's least retransmission timeout.
+    pub fn set_least_rto(&self, time: Duration) -> io::Result<()> {
+        match (self.namespace).sysctl("ipv4/tcp_rto_min_us", &time.as_micros().to_string()) {
+            // Before Linux 6.11 only a route has one.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                self.route_with_least_rto(time)
+            }
+            result => result,
+        }
+    }
+
+    pub fn route_with_least_rto(&self, time: Duration) -> io::Result<()> {
+        let Addresses { ipv4, ipv6, .. } = self.addresses;
+        let (len4, len6) = (Addresses::IPV4_PREFIX_LEN, Addresses::IPV6_PREFIX_LEN);
+        let network = Ipv4Addr::from_bits(ipv4.to_bits() & !(u32::MAX >> len4));
+        self.device.route(network.into(), len4, Some(time))?;
+        if self.has_ipv6 {
+            let network = Ipv6Addr::from_bits(ipv6.to_bits() & !(u128::MAX >> len6));
+            self.device.route(network.into(), len6, Some(time))?;
         }
         Ok(())
     }
@@ -128,10 +232,17 @@ pub struct Network {
 
 impl Network {
     pub fn create(plan: Plan) -> io::Result<Self> {
+        Self::create_steered(plan, &[])
+    }
+
+    /// The hosts' network stacks take their packets on these cores in turn (RPS), if [`can_steer`].
+    /// They would otherwise run inside the sender's system call.
+    pub fn create_steered(plan: Plan, cores: &[usize]) -> io::Result<Self> {
         let switch = Namespace::create()?;
         // The kernel would otherwise speak on the switch's ports.
         set_ipv6(&switch, false)?;
-        let hosts = (0..plan.hosts).map(|index| Host::create(index, &switch, plan));
+        let mut cores = cores.iter().copied().cycle();
+        let hosts = (0..plan.hosts).map(|index| Host::create(index, &switch, plan, cores.next()));
         let hosts = hosts.collect::<io::Result<_>>()?;
         Ok(Self { switch, hosts })
     }
@@ -141,6 +252,8 @@ impl Network {
 fn set_ipv6(namespace: &Namespace, on: bool) -> io::Result<bool> {
     let set = namespace
         .sysctl("ipv6/conf/default/accept_dad", "0")
+        // There is no router, and asking for one would keep waking the switch.
+        .and_then(|()| namespace.sysctl("ipv6/conf/default/router_solicitations", "0"))
         .and_then(|()| {
             namespace.sysctl("ipv6/conf/default/disable_ipv6", if on { "0" } else { "1" })
         });

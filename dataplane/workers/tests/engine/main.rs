@@ -14,4 +14,5 @@ mod rig;
 mod saturation;
 mod threads;
 mod traffic;
+mod waits;
 mod workers;
