@@ -50,7 +50,7 @@ fn rust_sources(folder: &Path, all: &mut String) {
 #[test]
 fn every_test_that_the_promises_name_exists() {
     let mut sources = String::new();
-    for folder in ["config", "control", "dataplane", "tests"] {
+    for folder in ["config", "control", "dataplane", "src", "tests"] {
         rust_sources(&Path::new(ROOT).join(folder), &mut sources);
     }
     let page = fs::read_to_string(Path::new(ROOT).join("docs/promises.md")).unwrap();

@@ -21,8 +21,10 @@ use super::state::{ID_VARIABLE, SWITCH};
 use crate::failure::bad_input;
 
 /// These libraries see that their peers are on one machine, and would go round the switch.
-const THROUGH_THE_NETWORK: [(&str, &str); 9] = [
+const THROUGH_THE_NETWORK: [(&str, &str); 10] = [
     ("UCX_TLS", "tcp,self"),
+    // With it, MPICH 4.0 often hangs at its end on a network that has delay.
+    ("UCX_TCP_PUT_ENABLE", "n"),
     ("FI_PROVIDER", "tcp"),
     ("MPIR_CVAR_NOLOCAL", "1"),
     ("I_MPI_FABRICS", "ofi"),

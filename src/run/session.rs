@@ -240,7 +240,7 @@ impl Session {
         });
         let mut summary = self.summarize(&stopped.snapshot, log);
         summary.latest_frame = None;
-        summary.buffers_leaked = Some(self.devices.buffers_out() as u64);
+        summary.buffers_leaked = Some(self.devices.close() as u64);
         summary.warnings.extend(failure.clone());
         (summary, failure)
     }

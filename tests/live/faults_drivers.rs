@@ -111,7 +111,7 @@ fn a_port_sends_any_kind_of_packet_and_names_those_it_drops() {
         let cut_short = jumbo[..100].to_vec();
         assert!(receiver.receive_many(3) == [vec![0; 60], jumbo, cut_short]);
         drop(ports);
-        assert_eq!(devices.buffers_out(), 0);
+        assert_eq!(devices.close(), 0);
     }
 }
 
@@ -173,7 +173,7 @@ fn an_input_without_buffers_counts_its_losses_and_spares_the_other() {
         sender.send(&packet);
         assert_eq!(receive(&mut ports[0], 1)[0].head(), packet);
         drop(ports);
-        assert_eq!(devices.buffers_out(), 0);
+        assert_eq!(devices.close(), 0);
     }
 }
 

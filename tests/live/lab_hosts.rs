@@ -205,22 +205,22 @@ fn multicast_and_broadcast_reach_the_other_hosts_and_nothing_leaves_the_link() {
 }
 
 #[test]
-fn forty_hosts_all_find_each_other() {
+fn sixty_four_hosts_all_find_each_other() {
     let Some(lab) = Lab::of(User::ordinary).filter(|_| have(&["ip", "bash"])) else {
         return;
     };
-    lab.up("--hosts 40 --line-rate 100M");
-    let greet = "bash -c 'for n in {0..39}; do echo > /dev/udp/198.18.$n.1/9 || exit; done'";
-    for host in 0..40 {
+    lab.up("--hosts 64 --line-rate 100M");
+    let greet = "bash -c 'for n in {0..63}; do echo > /dev/udp/198.18.$n.1/9 || exit; done'";
+    for host in 0..64 {
         lab.shell(&format!("h{host}"), greet).succeed();
     }
-    for host in ["h0", "h20", "h39"] {
+    for host in ["h0", "h20", "h63"] {
         wait_until("the neighbours to answer", || {
             lab.shell(host, "ip -4 neighbour")
                 .succeed()
                 .matches("lladdr")
                 .count()
-                == 39
+                == 63
         });
     }
 }
@@ -243,7 +243,10 @@ fn an_mpi_program_crosses_the_switch_and_is_held_to_the_line_rate() {
             .arg(lab.user.program());
         job.args(["lab", "exec", host, "--", "./transfer"]);
     }
-    let printed = job.succeed();
+    // Some versions of MPICH may still hang in MPI_Finalize, so the lab's end ends the job.
+    let mut job = job.background();
+    job.wait_for_output("\n");
+    let printed = job.stdout();
     let (name, megabits) = printed.trim().split_once(' ').unwrap();
     assert_eq!(name, "h0");
     assert!(megabits.parse::<f64>().unwrap() < 100.0, "{printed}");

@@ -20,6 +20,7 @@ int main(int argc, char **argv) {
     MPI_Barrier(MPI_COMM_WORLD);
     if (rank == 0) {
         printf("%s %.1f\n", name, 8e-6 * sizeof message / (MPI_Wtime() - start));
+        fflush(stdout);
     }
     return MPI_Finalize();
 }

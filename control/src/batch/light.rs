@@ -10,6 +10,8 @@ const PART_OF_ROOM: u64 = 4;
 const PART_OF_LINE: u64 = 2;
 /// A VOQ of several packets is light if it is within an even share among at least so many.
 const LEAST_SHARERS: u64 = 16;
+/// At an input with more VOQs in use, small ones are the traffic and no light flow beside it.
+const MOST_VOQS: u64 = 4;
 
 pub(super) struct Light {
     ports: usize,
@@ -49,6 +51,7 @@ impl Light {
                 let share = || self.frame / lines.voqs(circuit.output).max(LEAST_SHARERS);
                 cells.0 <= largest
                     && lines.is_beside_backlog(circuit)
+                    && lines.voqs_of_input(circuit.input) <= MOST_VOQS
                     && (cells <= self.full_packet || cells.0 <= share())
             }));
         (self.entries).sort_unstable_by_key(|entry| (entry.cells, entry.circuit));

@@ -12,14 +12,14 @@ const FEW_VOQS: u64 = 8;
 #[derive(Clone, Copy, Default)]
 struct Line {
     waiting: Cells,
+    voqs: u64,
     /// What a frame owes it, which is nothing unless it is saturated.
     due: Cells,
     /// What the plan that is being judged gives it.
     carried: Cells,
     /// Of an input: what the outputs have room for.
     wanted: Cells,
-    /// Of an output: its VOQs, and as much as matters of the sizes of their first packets.
-    voqs: u64,
+    /// Of an output: as much as matters of the sizes of its VOQs' first packets.
     first_packets: Cells,
 }
 
@@ -56,9 +56,12 @@ impl Lines {
     pub fn survey(&mut self, batch: Batch, wanted: &[Entry]) {
         self.clear();
         for &Entry { circuit, cells } in batch.demand.entries() {
-            self.inputs[circuit.input.index()].waiting += cells;
-            let output = &mut self.outputs[circuit.output.index()];
-            (output.voqs, output.waiting) = (output.voqs + 1, output.waiting + cells);
+            for line in [
+                &mut self.inputs[circuit.input.index()],
+                &mut self.outputs[circuit.output.index()],
+            ] {
+                (line.voqs, line.waiting) = (line.voqs + 1, line.waiting + cells);
+            }
         }
         let longest = Cells(self.frame.0 / FEW_VOQS);
         for &Entry { circuit, .. } in batch.demand.entries() {
@@ -93,6 +96,10 @@ impl Lines {
 
     pub fn voqs(&self, output: PortId) -> u64 {
         self.outputs[output.index()].voqs
+    }
+
+    pub fn voqs_of_input(&self, input: PortId) -> u64 {
+        self.inputs[input.index()].voqs
     }
 
     /// Whether an even share of this output is less than a packet. Cells that are half across

@@ -87,8 +87,14 @@ impl Devices {
         }
     }
 
-    /// The buffers that packets and open ports hold: 0 once those are all dropped.
-    pub fn buffers_out(&self) -> usize {
+    /// Once the ports are dropped: closes the drivers that never reached them, and returns how many
+    /// buffers are still out, which should be none.
+    pub fn close(self) -> usize {
+        for device in self.devices {
+            if let State::Reopening(_, thread) = device.state {
+                rethrow(thread.join());
+            }
+        }
         self.pool.buffers_out() + self.dpdk.buffers_out()
     }
 

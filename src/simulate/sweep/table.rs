@@ -14,7 +14,7 @@ const SETTING_COLUMNS: [&str; Key::ALL.len()] = [
     "seed",
 ];
 
-const RESULT_COLUMNS: [&str; 15] = [
+const RESULT_COLUMNS: [&str; 18] = [
     "received",
     "sent",
     "dropped",
@@ -30,7 +30,12 @@ const RESULT_COLUMNS: [&str; 15] = [
     "configurations",
     "circuit_cells",
     "packet_switch_cells",
+    "transit_mean_ns",
+    "transit_p99_ns",
+    "line_wait_p99_ns",
 ];
+/// So many of those stand before `warnings` and `error`.
+const LEADING_RESULTS: usize = 15;
 
 /// In the order of [`RESULT_COLUMNS`]. `None` is what could not be measured.
 #[derive(Clone, Copy, Default)]
@@ -57,6 +62,9 @@ impl Results {
             Some(frames.configurations),
             Some(summary.paths.circuit.cells),
             Some(summary.paths.packet_switch.cells),
+            if_sent(summary.transit_ns.mean),
+            if_sent(summary.transit_ns.p99),
+            if_sent(summary.line_wait_ns.p99),
         ])
     }
 
@@ -98,8 +106,9 @@ pub fn header() -> Vec<String> {
     let columns = [
         &["point"][..],
         &SETTING_COLUMNS,
-        &RESULT_COLUMNS,
+        &RESULT_COLUMNS[..LEADING_RESULTS],
         &["warnings", "error"],
+        &RESULT_COLUMNS[LEADING_RESULTS..],
     ];
     columns.concat().into_iter().map(str::to_owned).collect()
 }
@@ -117,17 +126,19 @@ impl Point {
             .results
             .0
             .map(|value| value.map(|value| value.to_string()));
-        std::iter::once(self.number.to_string())
-            .chain(
-                settings
-                    .into_iter()
-                    .chain(results)
-                    .map(Option::unwrap_or_default),
-            )
-            .chain([
-                self.warnings.join(". "),
-                self.error.clone().unwrap_or_default(),
-            ])
+        let (leading, trailing) = results.split_at(LEADING_RESULTS);
+        let remarks = [Some(self.warnings.join(". ")), self.error.clone()];
+        let fields = [
+            &[Some(self.number.to_string())],
+            &settings[..],
+            leading,
+            &remarks,
+            trailing,
+        ];
+        fields
+            .concat()
+            .into_iter()
+            .map(Option::unwrap_or_default)
             .collect()
     }
 }
