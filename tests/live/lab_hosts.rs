@@ -245,7 +245,7 @@ fn an_mpi_program_crosses_the_switch_and_is_held_to_the_line_rate() {
     }
     // Some versions of MPICH may still hang in MPI_Finalize, so the lab's end ends the job.
     let mut job = job.background();
-    job.wait_for_output("\n");
+    job.watch(|job| job.stdout().ends_with('\n'));
     let printed = job.stdout();
     let (name, megabits) = printed.trim().split_once(' ').unwrap();
     assert_eq!(name, "h0");

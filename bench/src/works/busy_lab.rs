@@ -58,6 +58,7 @@ struct Run {
     goodput: f64,
     of_lines: f64,
     hidden: f64,
+    were_simultaneous: bool,
 }
 
 impl Run {
@@ -78,6 +79,7 @@ impl Run {
             goodput,
             of_lines: goodput / (lines * PAYLOAD_SHARE),
             hidden: seen.round_trip_ns / dilation / modelled_ns,
+            were_simultaneous: seen.were_simultaneous,
             summary,
         })
     }
@@ -87,7 +89,8 @@ impl Run {
     }
 
     fn is_wrongly_faithful(&self) -> bool {
-        self.is_faithful() && (self.of_lines < LEAST_OF_LINES || self.hidden > MOST_HIDDEN)
+        let fell_short = self.were_simultaneous && self.of_lines < LEAST_OF_LINES;
+        self.is_faithful() && (fell_short || self.hidden > MOST_HIDDEN)
     }
 
     fn sample(&self) -> Sample {
@@ -98,6 +101,10 @@ impl Run {
             .with(DILATION, self.summary.dilation())
             .with(OF_LINES, self.of_lines)
             .with(HIDDEN, self.hidden)
+            .noting(
+                (!self.were_simultaneous)
+                    .then_some("flows were staggered, so goodput is a lower bound"),
+            )
     }
 }
 

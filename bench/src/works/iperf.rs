@@ -16,6 +16,8 @@ const MOST_STAGGER: f64 = 1.15;
 pub struct Seen {
     pub bits_per_second: f64,
     pub round_trip_ns: f64,
+    /// If not, as when handshakes are lost, the rate is over the time of all and only a lower bound.
+    pub were_simultaneous: bool,
 }
 
 /// Runs a CUBIC flow between each pair, and `meanwhile` beside them.
@@ -62,8 +64,10 @@ pub fn send(
         spans += figure("/end/sum_received/seconds")?;
     }
     let (one, all) = (spans / flows.len() as f64, start.elapsed().as_secs_f64());
+    let were_simultaneous = all <= MOST_STAGGER * one;
     Ok(Seen {
-        bits_per_second: 8.0 * bytes / if all <= MOST_STAGGER * one { one } else { all },
+        were_simultaneous,
+        bits_per_second: 8.0 * bytes / if were_simultaneous { one } else { all },
         round_trip_ns: 1e3 * round_trips_us / bytes,
     })
 }
