@@ -10,7 +10,7 @@ use optiq_config::Config;
 use optiq_netns::{Host, Network};
 use rustix::net::sockopt;
 
-use super::trial::run_trial;
+use super::trial::{join, run_trial};
 use crate::results::Verdict;
 
 const MOST_TRIALS: usize = 5;
@@ -77,7 +77,14 @@ fn ring(network: &Network, time: Duration) -> Result<()> {
     let hosts = &network.hosts;
     let connect = |(from, to): (&Host, &Host)| from.connect(to, to.addresses.ipv4.into(), PATIENCE);
     let pairs = hosts.iter().zip(hosts.iter().cycle().skip(1));
-    let flows = pairs.map(connect).collect::<io::Result<Vec<_>>>()?;
+    // All at once, since a dilated handshake is slow.
+    let flows = thread::scope(|scope| {
+        let threads = Vec::from_iter(pairs.map(|pair| scope.spawn(move || connect(pair))));
+        threads
+            .into_iter()
+            .map(join)
+            .collect::<io::Result<Vec<_>>>()
+    })?;
     thread::scope(|scope| {
         for (sender, receiver) in &flows {
             scope.spawn(move || until_shut(|bytes| (&*sender).write(bytes)));

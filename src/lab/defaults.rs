@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 const MICROSECOND: u64 = 1_000_000;
 /// Of the fabric's time scale. It is half of the lateness that a faithful run may have.
 const SEND_WAIT_PART: u64 = 8;
-/// Long frames need no longer wait than it takes to save most of the calls, on the wall clock.
+/// Long frames need no longer wait than it takes to save most of the calls.
 const LONGEST_SEND_WAIT: u64 = 500 * MICROSECOND;
 /// About a round trip, with which TCP fills its line.
 const LINE_QUEUE_FRAMES: u64 = 4;
@@ -55,8 +55,7 @@ impl Machine {
             patch["fabric"]["line_queue"] = line_queue(fabric, mtu).into();
         }
         if runtime.send_wait.is_none() {
-            let longest = LONGEST_SEND_WAIT as f64 / fabric.dilation.to_f64();
-            let wait = (fabric.time_scale().0 / SEND_WAIT_PART).min(longest as u64);
+            let wait = (fabric.time_scale().0 / SEND_WAIT_PART).min(LONGEST_SEND_WAIT);
             patch["runtime"]["send_wait"] = whole_nanos(wait).into();
         }
         let mut placed = config.clone();
@@ -118,7 +117,7 @@ mod tests {
             ("frame = '100us'", "786.432us", "12.5us"),
             ("frame = '100us'\nline_rate = '10G'", "400us", "12.5us"),
             ("line_rate = '10M'\nframe = '2ms'", "19.2ms", "250us"),
-            ("line_rate = '100G'\ndilation = 100", "497.418us", "5us"),
+            ("line_rate = '100G'\ndilation = 100", "497.418us", "125us"),
             ("line_rate = '1k'\nframe = '60s'", "60s", "500us"),
         ] {
             let settings = chosen(2, true, &format!("[fabric]\n{fabric}"));

@@ -40,6 +40,11 @@ impl Fault {
             Self::Dropped => 0.0,
         }
     }
+
+    /// The share of an interval's packets above which it may be a stall's doing.
+    fn outbreak_share(self) -> f64 {
+        5.0 * self.steady_share()
+    }
 }
 
 /// The counts at one moment.
@@ -118,7 +123,7 @@ pub struct Evidence {
     pub last: Reading,
     /// The intervals between readings that had packets.
     pub intervals: u64,
-    /// For each [`Fault`], the intervals in which it was over its steady share, and its packets there.
+    /// For each [`Fault`], the intervals in which it broke out, and its packets there.
     pub outbreaks: [(u64, u64); Fault::ALL.len()],
     /// The packets of the periods in which the hosts' cores held the traffic back.
     pub held_back: u64,
@@ -142,7 +147,7 @@ impl Evidence {
         self.intervals += u64::from(packets > 0);
         for fault in Fault::ALL {
             let faulty = reading.faulty[fault as usize] - self.last.faulty[fault as usize];
-            if faulty as f64 > fault.steady_share() * packets as f64 {
+            if faulty as f64 > fault.outbreak_share() * packets as f64 {
                 let (intervals, packets) = &mut self.outbreaks[fault as usize];
                 (*intervals, *packets) = (*intervals + 1, *packets + faulty);
             }

@@ -63,7 +63,8 @@ fn condemns(fault: Fault, evidence: &Evidence) -> bool {
     };
     let are_rare = stalls < evidence.intervals
         && stalls <= evidence.intervals.div_ceil(INTERVALS_FOR_A_STALL)
-        && is_within(stalled, stalled_share);
+        && is_within(stalled, stalled_share)
+        && is_within(faulty - stalled, fault.steady_share());
     !(faulty <= strays || is_within(faulty, fault.steady_share()) || are_rare)
 }
 

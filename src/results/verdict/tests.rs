@@ -100,6 +100,19 @@ fn the_same_errors_are_a_stall_if_they_come_at_once_and_condemn_if_they_keep_com
 }
 
 #[test]
+fn a_stall_is_judged_apart_from_the_lateness_around_it() {
+    let (calm, stall) = (busy(0.5, 0.5), with(Fault::Late, 12_000, busy(0.5, 0.5)));
+    for (packets, is_faithful) in [(400, true), (700, false)] {
+        let stretches = [
+            (20, calm),
+            (9, with(Fault::Late, packets, calm)),
+            (1, stall),
+        ];
+        assert_eq!(judge(LAB, &stretches).is_faithful(), is_faithful);
+    }
+}
+
+#[test]
 fn one_stall_condemns_if_it_is_much_of_the_run() {
     let (calm, pings) = (busy(0.5, 0.5), busy(0.0002, 0.0));
     for stretches in [
