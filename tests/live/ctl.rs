@@ -80,8 +80,9 @@ fn under_load(net: &Net, switch: &Switch, work: impl FnOnce(&dyn Fn()) + Send) {
 #[test]
 fn changes_under_load_lose_nothing_and_keep_order() {
     let Some(net) = Net::quiet(3) else { return };
-    // Two inputs overload the output, so the VOQs hold packets at every change.
-    let switch = net.start(net.config("auto").fabric("line_rate = '200Mbps'"));
+    // Two inputs overload the output, so the VOQs hold packets at every change. The lines are slow
+    // enough for that on a busy machine too.
+    let switch = net.start(net.config("auto").fabric("line_rate = '30Mbps'"));
     let schedulers = [
         "refined", "bvn", "double", "adjust", "solstice", "eclipse", "rotor", "greedy",
     ];
