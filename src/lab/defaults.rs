@@ -6,23 +6,21 @@ use optiq_model::LIVE_LINE_QUEUE;
 use optiq_workers::Layout;
 use serde_json::{Value, json};
 
-const MICROSECOND: u64 = 1_000_000;
 /// Of the fabric's time scale. It is half of the lateness that a faithful run may have.
 const SEND_WAIT_PART: u64 = 8;
 /// Long frames need no longer wait than it takes to save most of the calls.
-const LONGEST_SEND_WAIT: u64 = 500 * MICROSECOND;
+const LONGEST_SEND_WAIT: u64 = Picos::from_micros(500).0;
 /// About a round trip, with which TCP fills its line.
 const LINE_QUEUE_FRAMES: u64 = 4;
 /// Short frames still need room for a GSO packet and a half. TCP sends at most 1 ms' worth in one.
 const BURST_BYTES: u64 = 96 << 10;
-const LONGEST_BURST: u64 = 1500 * MICROSECOND;
+const LONGEST_BURST: u64 = Picos::from_micros(1500).0;
 /// Slow lines need room for TCP's first window.
 const LEAST_PACKETS: u64 = 16;
 /// Without steering a host's network stack runs in the switch's send call, so more threads send.
 const CORES_FOR_A_THREAD: usize = 2;
 
 /// What the choices depend on.
-#[derive(Clone, Debug)]
 pub struct Machine {
     pub cores: Vec<usize>,
     /// Whether the hosts' network stacks can be moved to other cores.

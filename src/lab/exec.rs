@@ -52,13 +52,12 @@ pub fn exec(
         )));
     };
     let mut command = Command::new(program);
-    match state.dilation.filter(|_| is_dilated) {
-        None if is_dilated => {
-            let why = "--dilated needs the lab's own switch; start the lab without --no-switch";
-            return Err(bad_input(why));
+    if is_dilated {
+        let why = "--dilated needs the lab's own switch; start the lab without --no-switch";
+        let dilation = state.dilation.ok_or_else(|| bad_input(why))?;
+        if dilation > 1.0 {
+            dilated::slow_down(&mut command, dilation)?;
         }
-        Some(dilation) if dilation > 1.0 => dilated::slow_down(&mut command, dilation)?,
-        _ => {}
     }
     let enter = || -> Result<()> {
         let users = File::open(daemon.entry("ns/user"))?;

@@ -16,7 +16,7 @@ const DEFAULT_HOSTS: u8 = 4;
 const MAX_CONFIG_BYTES: u64 = 4 << 20;
 
 /// What the user asked for.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Settings {
     pub hosts: Option<u8>,
     pub mtu: u32,

@@ -33,6 +33,15 @@ pub enum Fault {
 impl Fault {
     pub const ALL: [Self; 3] = [Self::Late, Self::StampedLate, Self::Dropped];
 
+    /// Its `cause` in a summary.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Late => "lateness",
+            Self::StampedLate => "receive_error",
+            Self::Dropped => "drops",
+        }
+    }
+
     /// The share of packets that may suffer it all through a faithful run.
     pub fn steady_share(self) -> f64 {
         match self {

@@ -119,20 +119,16 @@ impl Run<'_> {
     fn finding(&self, fault: Fault) -> Finding {
         let (counts, packets) = (self.counts, self.evidence.last.faulty[fault as usize]);
         let tolerance = nanos(self.evidence.tolerance_ns);
-        let too_large = |cause, name, errors: &optiq_model::Distribution| {
+        let too_large = |name, errors: &optiq_model::Distribution| {
             let [p99, max] = [errors.percentile(99.0), errors.max()].map(nanos);
-            self.finding_of(cause, packets, |share| {
+            self.finding_of(fault.name(), packets, |share| {
                 format!("{name} was over {tolerance} for {share} (p99 {p99}, max {max})")
             })
         };
         match fault {
-            Fault::Late => too_large("lateness", "lateness", &counts.lateness_ns),
-            Fault::StampedLate => too_large(
-                "receive_error",
-                "the error of receive times",
-                &counts.receive_error_ns,
-            ),
-            Fault::Dropped => self.finding_of("drops", packets, |share| {
+            Fault::Late => too_large("lateness", &counts.lateness_ns),
+            Fault::StampedLate => too_large("the error of receive times", &counts.receive_error_ns),
+            Fault::Dropped => self.finding_of(fault.name(), packets, |share| {
                 let reasons = EMULATOR_DROPS.iter().filter_map(|&reason| {
                     let count = counts.dropped.get(reason);
                     (count > 0).then(|| format!("{count} {}", reason.name()))
@@ -219,8 +215,9 @@ impl Verdict {
         let cure = self.cure.as_deref().unwrap_or_default();
         let reasons = (self.reasons.iter()).map(|reason| format!("{}: {cure}", reason.text));
         let long_stalls = self.stalls.iter().filter(|stall| {
-            stall.cause == "drops"
-                || stall.cause == "lateness" && counts.lateness_ns.max() > counts.delay_bound_ns
+            stall.cause == Fault::Dropped.name()
+                || stall.cause == Fault::Late.name()
+                    && counts.lateness_ns.max() > counts.delay_bound_ns
         });
         let stalls = long_stalls.map(|stall| {
             let text = &stall.text;
