@@ -12,6 +12,7 @@ mod grant;
 mod matrix;
 mod model;
 mod packet_path;
+mod random;
 mod scale;
 mod schedule;
 
@@ -27,6 +28,7 @@ pub use demand::{Demand, DemandError, Entry};
 pub use fixed::FixedFabric;
 pub use grant::{Grant, Pace, Path};
 pub use model::{Model, PacketSwitch, Scheduling, VoqLimits};
+pub use random::Random;
 pub use schedule::{Circuit, Configuration, Schedule};
 pub use schedulers::{Constraints, Scheduler};
 pub use timing::Timing;

@@ -3,18 +3,16 @@
 //! A seed gives the same packets in every release, so the order of the draws must never change.
 
 mod pattern;
-mod random;
 
 use clap::ValueEnum;
 use optiq_config::text::quote;
 use optiq_config::units::{Amount, Picos, parse_amount, parse_duration, parse_ratio};
-use optiq_control::Model;
+use optiq_control::{Model, Random};
 use optiq_files::trace::{MAX_PACKET_BYTES, Offer};
 use serde_json::json;
 
 use self::pattern::Picker;
 pub use self::pattern::{Pattern, Shape, Weights};
-use self::random::Random;
 
 pub const DEFAULT_PACKETS: u64 = 1_000_000;
 pub const DEFAULT_SEED: u64 = 1;

@@ -4,10 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use optiq_config::{Port, text};
-use optiq_control::{Circuit, Entry};
+use optiq_control::{Circuit, Entry, Random};
 use optiq_files::matrix;
 
-use super::random::Random;
 use crate::failure::bad_input;
 use crate::simulate::{input_file, warn};
 

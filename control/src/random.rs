@@ -36,6 +36,12 @@ impl Random {
         -logarithm(self.fraction())
     }
 
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, self.below(last + 1));
+        }
+    }
+
     /// An output for each of two or more inputs, and for none of them its own.
     pub fn derangement(&mut self, ports: usize) -> Vec<usize> {
         let mut outputs: Vec<usize> = (0..ports).collect();
@@ -44,9 +50,7 @@ impl Random {
             .enumerate()
             .any(|(input, &output)| input == output)
         {
-            for last in (1..ports).rev() {
-                outputs.swap(last, self.below(last + 1));
-            }
+            self.shuffle(&mut outputs);
         }
         outputs
     }
