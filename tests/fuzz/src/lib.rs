@@ -15,13 +15,15 @@ mod texts;
 pub type Target = fn(&[u8]) -> bool;
 
 /// Each has a folder of the same name under `seeds`.
-pub const TARGETS: [(&str, Target); 8] = [
+pub const TARGETS: [(&str, Target); 10] = [
     ("packet", packets::packet),
     ("offload", packets::offload),
     ("units", texts::units),
     ("config", texts::config),
     ("matrix", texts::matrix),
     ("trace", texts::trace),
+    ("flows", texts::flows),
+    ("sizes", texts::sizes),
     ("capture", packets::capture),
     ("request", texts::request),
 ];

@@ -6,6 +6,7 @@ use optiq_config::units::{parse_amount, parse_count, parse_duration, parse_rate,
 use optiq_config::{Config, text};
 use optiq_control::schedulers::Greedy;
 use optiq_control::{Cells, Constraints, Model, PortId, Schedule, Scheduler, lower_bound};
+use optiq_files::flows::{self, Agenda, SizeDistribution};
 use optiq_files::matrix;
 use optiq_files::trace::{Limits, Trace};
 use optiq_model::{Change, Parts, Simulation, Sizing, Verdict};
@@ -126,6 +127,29 @@ pub fn trace(bytes: &[u8]) -> bool {
         true
     });
     replayed.is_ok()
+}
+
+/// Every flow of a file that is accepted must come due.
+pub fn flows(bytes: &[u8]) -> bool {
+    let Ok(store) = flows::read(bytes, &["h0", "h1", "h2", "h3"]) else {
+        return false;
+    };
+    let (mut agenda, mut count) = (Agenda::new(&store).expect("it can be read back"), 0);
+    while let Some(due) = agenda.pop().expect("it can be read back") {
+        (agenda.finish(&due.stored, due.start_ns)).expect("it can be read back");
+        count += 1;
+    }
+    assert_eq!(count, store.count());
+    true
+}
+
+pub fn sizes(bytes: &[u8]) -> bool {
+    let Ok(SizeDistribution { points, .. }) = SizeDistribution::read(bytes) else {
+        return false;
+    };
+    assert!(points.is_sorted_by(|a, b| a.0 <= b.0 && a.1 <= b.1));
+    assert_eq!(points.last().map(|point| point.1), Some(1.0));
+    true
 }
 
 pub fn request(bytes: &[u8]) -> bool {

@@ -24,13 +24,19 @@ pub struct Scale {
     exponent: i64,
 }
 
-impl Default for Scale {
-    fn default() -> Self {
+impl Scale {
+    pub(crate) fn times(numerator: u64) -> Self {
         Self {
-            numerator: 1,
+            numerator,
             denominator: 1,
             exponent: 0,
         }
+    }
+}
+
+impl Default for Scale {
+    fn default() -> Self {
+        Self::times(1)
     }
 }
 
@@ -202,7 +208,12 @@ impl Numbers {
 
     /// A cell times `scale`, rounded up. Past 64 bits it saturates.
     pub fn scaled(self, cell: &str, scale: Scale) -> Result<u64, String> {
-        let number = self.parse(cell, "add --decimal point or --decimal comma")?;
+        self.scaled_or(cell, scale, "add --decimal point or --decimal comma")
+    }
+
+    /// The same, with another cure for a number that could be read in two ways.
+    pub fn scaled_or(self, cell: &str, scale: Scale, if_ambiguous: &str) -> Result<u64, String> {
+        let number = self.parse(cell, if_ambiguous)?;
         let scaled = number.scaled(scale).and_then(|value| value.try_into().ok());
         Ok(scaled.unwrap_or(u64::MAX))
     }

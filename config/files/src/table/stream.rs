@@ -37,9 +37,18 @@ impl<'a, const N: usize> Stream<'a, N> {
         source: impl Read + 'a,
         columns: &'static [Column; N],
     ) -> Result<Self, StreamError> {
+        Self::open_with(source, columns, false)
+    }
+
+    /// With `may_lack_heading`, rows of only the required columns, in order, need no heading.
+    pub fn open_with(
+        source: impl Read + 'a,
+        columns: &'static [Column; N],
+        may_lack_heading: bool,
+    ) -> Result<Self, StreamError> {
         let mut lines = Lines::open(source)?;
         let heading;
-        (lines.separator, heading) = find_heading(&mut lines, columns)?;
+        (lines.separator, heading) = find_heading(&mut lines, columns, may_lack_heading)?;
         let mut layout = vec![(Kind::Text, 0); heading.names.len()];
         for (column, places) in heading.places.iter().enumerate() {
             for &place in places {
@@ -52,6 +61,10 @@ impl<'a, const N: usize> Stream<'a, N> {
             heading,
             layout,
         })
+    }
+
+    pub fn separator(&self) -> u8 {
+        self.lines.separator
     }
 
     pub fn has(&self, column: usize) -> bool {
@@ -171,6 +184,7 @@ fn place_among(words: &[&str], cell: &[u8]) -> u64 {
 fn find_heading<const N: usize>(
     lines: &mut Lines,
     columns: &'static [Column; N],
+    mut may_lack_heading: bool,
 ) -> Result<(u8, Heading<N>), StreamError> {
     let required = columns.iter().filter(|column| column.is_required);
     let required: Vec<&str> = required.map(|column| column.name).collect();
@@ -202,8 +216,19 @@ fn find_heading<const N: usize>(
         } else if is_row || commented.is_some() && comment.is_none() && !text.trim().is_empty() {
             (lines.start, lines.line) = (start, line);
             let why = format!("no header above this row names its columns; {cure}");
-            return commented.ok_or(fault.unwrap_or(StreamError::Line(line, why)));
+            let fits = |&separator: &u8| {
+                let row = cells::split(cells::before_comment(&text), separator);
+                let row = row.filter(|cell| !cell.is_empty());
+                may_lack_heading && row.count() == required.len()
+            };
+            // Spaces take in tabs, so that the two can be mixed.
+            let assumed = [b',', b';', b'|', SPACES].into_iter().find(fits);
+            let assumed =
+                assumed.map(|separator| (separator, Heading::new(required.into_iter(), columns)));
+            return (commented.or(assumed)).ok_or(fault.unwrap_or(StreamError::Line(line, why)));
         }
+        // A title may be a heading that has the columns in another order, under other names.
+        may_lack_heading &= comment.is_some() || !text.contains(char::is_alphanumeric);
     }
     let why = format!("no line names the columns; {cure}");
     commented.ok_or(fault.unwrap_or(StreamError::Line(1, why)))

@@ -5,18 +5,20 @@
 
 mod log;
 mod rows;
-mod sort;
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
-use std::os::unix::fs::FileExt;
 
 use optiq_control::PortId;
 
+use crate::read_at::ReadAt;
+use crate::sort;
 use crate::table::StreamError;
 use rows::Rows;
-pub use rows::{Content, Row, Unrouted};
-pub use sort::{Order, Sorted, Sorter};
+pub use rows::{Content, Order, Row, Unrouted};
+
+pub type Sorter = sort::Sorter<Row>;
+pub type Sorted = sort::Sorted<Row>;
 
 /// The most that tcpdump captures of one packet.
 pub const MAX_PACKET_BYTES: u32 = 262_144;
@@ -246,15 +248,4 @@ fn add_copy(first: &Row, copy: &Row, outputs: &mut Vec<PortId>) -> Result<(), Tr
     };
     outputs.insert(place, copy.output);
     Ok(())
-}
-
-/// Reads a file from an offset of its own, which no other reader of the file moves.
-struct ReadAt<'a>(&'a File, u64);
-
-impl Read for ReadAt<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read_at(buffer, self.1)?;
-        self.1 += count as u64;
-        Ok(count)
-    }
 }

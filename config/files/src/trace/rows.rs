@@ -5,6 +5,7 @@ use std::io::Read;
 use optiq_control::PortId;
 
 use super::{Limits, MAX_PACKET_BYTES, TraceError};
+use crate::sort::{Key, Sortable};
 use crate::table::{Column, Kind, Stream};
 
 const COLUMNS: [Column; 6] = [
@@ -27,7 +28,7 @@ pub enum Unrouted {
 /// A packet's length, and above its 24 bits the number of its [`Unrouted`] or 0. One word for both
 /// keeps a row at 32 bytes, which sorts faster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Content(pub(super) u32);
+pub struct Content(pub(crate) u32);
 
 impl Content {
     const LENGTH_BITS: u32 = 24;
@@ -59,6 +60,43 @@ pub struct Row {
     pub content: Content,
     pub input: PortId,
     pub output: PortId,
+}
+
+#[derive(Clone, Copy)]
+pub enum Order {
+    Id,
+    Time,
+}
+
+impl Sortable for Row {
+    type Order = Order;
+
+    #[inline]
+    fn key(&self, order: Order) -> Key {
+        match order {
+            Order::Id => (self.id, self.line),
+            Order::Time => (self.received_ns, self.id),
+        }
+    }
+
+    #[inline]
+    fn to_words(self) -> [u64; 4] {
+        let ports = u64::from(self.input.0) << 16 | u64::from(self.output.0);
+        let rest = u64::from(self.content.0) << 32 | ports;
+        [self.id, self.received_ns, self.line, rest]
+    }
+
+    #[inline]
+    fn from_words([id, received_ns, line, rest]: [u64; 4]) -> Self {
+        Self {
+            id,
+            received_ns,
+            line,
+            content: Content((rest >> 32) as u32),
+            input: PortId((rest >> 16) as u16),
+            output: PortId(rest as u16),
+        }
+    }
 }
 
 pub struct Rows<'a> {

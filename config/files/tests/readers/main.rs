@@ -2,6 +2,7 @@
 
 mod captures;
 mod cures;
+mod flow_files;
 mod headings;
 mod matrices;
 mod traces;

@@ -7,10 +7,7 @@ use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::ops::Range;
 
-use optiq_control::PortId;
-
-use super::ReadAt;
-use super::rows::{Content, Row};
+use crate::read_at::ReadAt;
 
 const ROW_BYTES: usize = 32;
 /// Tests reach several rounds of merging with few rows.
@@ -19,55 +16,45 @@ const MOST_MERGED_RUNS: usize = if cfg!(test) { 3 } else { 64 };
 const READ_BUFFER_BYTES: usize = 8 << 10;
 const WRITE_BUFFER_BYTES: usize = 64 << 10;
 
-#[derive(Clone, Copy)]
-pub enum Order {
-    Id,
-    Time,
+pub type Key = (u64, u64);
+
+/// A row that fits four words.
+pub trait Sortable: Copy {
+    /// Chooses among its keys.
+    type Order: Copy;
+
+    fn key(&self, order: Self::Order) -> Key;
+    fn to_words(self) -> [u64; 4];
+    fn from_words(words: [u64; 4]) -> Self;
 }
 
-type Key = (u64, u64);
+/// By the first two words.
+impl Sortable for [u64; 4] {
+    type Order = ();
 
-impl Order {
-    #[inline]
-    fn key(self, row: &Row) -> Key {
-        match self {
-            Self::Id => (row.id, row.line),
-            Self::Time => (row.received_ns, row.id),
-        }
+    fn key(&self, (): ()) -> Key {
+        (self[0], self[1])
     }
-}
 
-fn encode(row: &Row) -> [u8; ROW_BYTES] {
-    let rest =
-        u64::from(row.content.0) << 32 | u64::from(row.input.0) << 16 | u64::from(row.output.0);
-    let mut bytes = [0; ROW_BYTES];
-    let words = [row.id, row.received_ns, row.line, rest].map(u64::to_ne_bytes);
-    bytes.copy_from_slice(words.as_flattened());
-    bytes
-}
+    fn to_words(self) -> Self {
+        self
+    }
 
-fn decode(words: [[u8; 8]; 4]) -> Row {
-    let [id, received_ns, line, rest] = words.map(u64::from_ne_bytes);
-    Row {
-        id,
-        received_ns,
-        line,
-        content: Content((rest >> 32) as u32),
-        input: PortId((rest >> 16) as u16),
-        output: PortId(rest as u16),
+    fn from_words(words: Self) -> Self {
+        words
     }
 }
 
 /// Writes rows to a file with no name, and notes where each sorted run of them lies.
-struct RunWriter {
-    order: Order,
+struct RunWriter<Row: Sortable> {
+    order: Row::Order,
     file: BufWriter<File>,
     runs: Vec<Range<u64>>,
     last: Key,
 }
 
-impl RunWriter {
-    fn new(order: Order) -> io::Result<Self> {
+impl<Row: Sortable> RunWriter<Row> {
+    fn new(order: Row::Order) -> io::Result<Self> {
         Ok(Self {
             order,
             file: BufWriter::with_capacity(WRITE_BUFFER_BYTES, tempfile::tempfile()?),
@@ -77,7 +64,7 @@ impl RunWriter {
     }
 
     fn write(&mut self, row: &Row) -> io::Result<()> {
-        let key = self.order.key(row);
+        let key = row.key(self.order);
         match self.runs.last_mut() {
             Some(run) if key >= self.last => run.end += 1,
             last => {
@@ -86,10 +73,11 @@ impl RunWriter {
             }
         }
         self.last = key;
-        self.file.write_all(&encode(row))
+        let words = row.to_words().map(u64::to_ne_bytes);
+        self.file.write_all(words.as_flattened())
     }
 
-    fn finish(self) -> io::Result<Runs> {
+    fn finish(self) -> io::Result<Runs<Row>> {
         Ok(Runs {
             order: self.order,
             file: self.file.into_inner()?,
@@ -98,14 +86,14 @@ impl RunWriter {
     }
 }
 
-pub struct Runs {
-    order: Order,
+pub struct Runs<Row: Sortable> {
+    order: Row::Order,
     file: File,
     runs: Vec<Range<u64>>,
 }
 
-impl Runs {
-    fn merge(&self, runs: &[Range<u64>]) -> io::Result<Merge<'_>> {
+impl<Row: Sortable> Runs<Row> {
+    fn merge(&self, runs: &[Range<u64>]) -> io::Result<Merge<'_, Row>> {
         let mut merge = Merge {
             order: self.order,
             cursors: Vec::new(),
@@ -114,8 +102,8 @@ impl Runs {
         for (index, run) in runs.iter().enumerate() {
             let start = ReadAt(&self.file, run.start * ROW_BYTES as u64);
             let mut reader = BufReader::with_capacity(READ_BUFFER_BYTES, start);
-            let row = read_row(&mut reader)?;
-            merge.heap.push(Reverse((self.order.key(&row), index)));
+            let row: Row = read_row(&mut reader)?;
+            merge.heap.push(Reverse((row.key(self.order), index)));
             let unread = run.end - run.start - 1;
             merge.cursors.push(Cursor {
                 reader,
@@ -127,25 +115,25 @@ impl Runs {
     }
 }
 
-fn read_row(reader: &mut impl Read) -> io::Result<Row> {
+fn read_row<Row: Sortable>(reader: &mut impl Read) -> io::Result<Row> {
     let mut words = [[0; 8]; 4];
     reader.read_exact(words.as_flattened_mut())?;
-    Ok(decode(words))
+    Ok(Row::from_words(words.map(u64::from_ne_bytes)))
 }
 
-struct Cursor<'a> {
+struct Cursor<'a, Row> {
     reader: BufReader<ReadAt<'a>>,
     row: Row,
     unread: u64,
 }
 
-pub struct Merge<'a> {
-    order: Order,
-    cursors: Vec<Cursor<'a>>,
+pub struct Merge<'a, Row: Sortable> {
+    order: Row::Order,
+    cursors: Vec<Cursor<'a, Row>>,
     heap: BinaryHeap<Reverse<(Key, usize)>>,
 }
 
-impl Merge<'_> {
+impl<Row: Sortable> Merge<'_, Row> {
     fn next(&mut self) -> io::Result<Option<Row>> {
         let Some(mut least) = self.heap.peek_mut() else {
             return Ok(None);
@@ -158,20 +146,20 @@ impl Merge<'_> {
         } else {
             cursor.unread -= 1;
             cursor.row = read_row(&mut cursor.reader)?;
-            *key = self.order.key(&cursor.row);
+            *key = cursor.row.key(self.order);
         }
         Ok(Some(row))
     }
 }
 
-pub struct Sorter {
-    order: Order,
+pub struct Sorter<Row: Sortable> {
+    order: Row::Order,
     chunk: Vec<Row>,
-    spilled: Option<RunWriter>,
+    spilled: Option<RunWriter<Row>>,
 }
 
-impl Sorter {
-    pub fn new(order: Order) -> Self {
+impl<Row: Sortable> Sorter<Row> {
+    pub fn new(order: Row::Order) -> Self {
         Self {
             order,
             chunk: Vec::new(),
@@ -194,15 +182,15 @@ impl Sorter {
 
     fn sort_chunk(&mut self) {
         let order = self.order;
-        self.chunk.sort_unstable_by_key(|row| order.key(row));
+        self.chunk.sort_unstable_by_key(|row| row.key(order));
     }
 
-    fn spill(&mut self, writer: &mut RunWriter) -> io::Result<()> {
+    fn spill(&mut self, writer: &mut RunWriter<Row>) -> io::Result<()> {
         self.sort_chunk();
         self.chunk.drain(..).try_for_each(|row| writer.write(&row))
     }
 
-    pub fn finish(mut self) -> io::Result<Sorted> {
+    pub fn finish(mut self) -> io::Result<Sorted<Row>> {
         let Some(mut writer) = self.spilled.take() else {
             self.sort_chunk();
             return Ok(Sorted::InMemory(self.chunk));
@@ -223,14 +211,14 @@ impl Sorter {
     }
 }
 
-pub enum Sorted {
+pub enum Sorted<Row: Sortable> {
     InMemory(Vec<Row>),
     /// Few enough runs to merge as they are read.
-    OnDisk(Runs),
+    OnDisk(Runs<Row>),
 }
 
-impl Sorted {
-    pub fn rows(&self) -> io::Result<SortedRows<'_>> {
+impl<Row: Sortable> Sorted<Row> {
+    pub fn rows(&self) -> io::Result<SortedRows<'_, Row>> {
         match self {
             Self::InMemory(rows) => Ok(SortedRows::InMemory(rows.iter())),
             Self::OnDisk(all) => all.merge(&all.runs).map(SortedRows::OnDisk),
@@ -238,12 +226,12 @@ impl Sorted {
     }
 }
 
-pub enum SortedRows<'a> {
+pub enum SortedRows<'a, Row: Sortable> {
     InMemory(std::slice::Iter<'a, Row>),
-    OnDisk(Merge<'a>),
+    OnDisk(Merge<'a, Row>),
 }
 
-impl SortedRows<'_> {
+impl<Row: Sortable> SortedRows<'_, Row> {
     pub fn next_row(&mut self) -> io::Result<Option<Row>> {
         match self {
             Self::InMemory(rows) => Ok(rows.next().copied()),
@@ -254,9 +242,11 @@ impl SortedRows<'_> {
 
 #[cfg(test)]
 mod tests {
+    use optiq_control::PortId;
     use proptest::prelude::*;
 
     use super::*;
+    use crate::trace::{Content, Order, Row};
 
     proptest! {
         #![proptest_config(ProptestConfig {
