@@ -17,6 +17,8 @@ fn an_endless_input_is_refused_quickly_in_little_memory() {
         ("check fixed.toml", "limit"),
         ("schedule /dev/zero --delay 1", "limit"),
         ("simulate plain.toml --trace /dev/zero", "line 1"),
+        ("simulate plain.toml --flows /dev/zero", "line 1"),
+        ("simulate plain.toml --flow-sizes /dev/zero", "limit"),
     ] {
         // 400 MB of address space and 20 s of processor time.
         let output = Command::new("sh")
@@ -50,7 +52,7 @@ fn rust_sources(folder: &Path, all: &mut String) {
 #[test]
 fn every_test_that_the_promises_name_exists() {
     let mut sources = String::new();
-    for folder in ["config", "control", "dataplane", "src", "tests"] {
+    for folder in ["config", "control", "dataplane", "flows", "src", "tests"] {
         rust_sources(&Path::new(ROOT).join(folder), &mut sources);
     }
     let page = fs::read_to_string(Path::new(ROOT).join("docs/promises.md")).unwrap();

@@ -142,7 +142,18 @@ fn every_kind_of_run_is_shown_in_a_browser() {
     named.write("summary.json", summary.to_string());
     let warning = format!("Warning: {MARKUP}");
 
-    let cases: [(&Folder, u64, &[&str]); 7] = [
+    let flows = Folder::simulated(
+        "[fabric]\nports = 4",
+        "--collective incast --size 90kB --rounds 3",
+    );
+    let grouped = Folder::simulated("[fabric]\nports = 4", "--collective incast --size 1");
+    let mut summary: Value = serde_json::from_str(&grouped.read("summary.json")).unwrap();
+    for text in ["/flows/transport", "/flows/groups/0/name"] {
+        *summary.pointer_mut(text).unwrap() = MARKUP.into();
+    }
+    grouped.write("summary.json", summary.to_string());
+
+    let cases: [(&Folder, u64, &[&str]); 9] = [
         (
             &live,
             8,
@@ -174,6 +185,12 @@ fn every_kind_of_run_is_shown_in_a_browser() {
         ),
         (&empty, 0, &["No packet was received"]),
         (&named, 7, &[&warning]),
+        (
+            &flows,
+            10,
+            &["Slowdown by size", "up to 100 kB", "incast 3"],
+        ),
+        (&grouped, 9, &[MARKUP]),
     ];
     let found = browse(&cases.map(|(folder, ..)| folder.page()));
     assert_eq!(found.len(), cases.len());
@@ -193,7 +210,7 @@ fn every_kind_of_run_is_shown_in_a_browser() {
     }
 
     // The command and settings on the page give the same results again.
-    for index in [1, 4] {
+    for index in [1, 4, 7] {
         let listing = |at: usize| found[index]["listings"][at].as_str().unwrap();
         let again = Folder(TempDir::new().unwrap());
         again.write("switch.toml", listing(1));

@@ -5,8 +5,9 @@ use std::{fmt, panic};
 use anyhow::{Context, anyhow};
 
 use super::{Error, Settings, Summary};
-use crate::run::{self, Options, Remote, Started, Stop};
+use crate::run::{self, Options, Remote, Started};
 use crate::setup::Setup;
+use crate::stop::Stop;
 
 /// A live switch on threads of its own, as by `optiq run`. Dropping it stops it at once.
 ///

@@ -36,6 +36,8 @@ enum Action {
         #[arg(trailing_var_arg = true, value_name = "COMMAND")]
         words: Vec<OsString>,
     },
+    /// Run flows between the hosts with the kernel's TCP, and time them
+    Flows(Box<super::lab_flows::Args>),
     /// Show the hosts and the switch
     Status {
         /// Print JSON
@@ -148,6 +150,7 @@ impl Args {
                 let (program, arguments) = words.split_first().unwrap_or((&shell, &[]));
                 lab::exec(&directory, &host, dilated, program, arguments)
             }
+            Action::Flows(flows) => flows.run(&directory),
             Action::Status { json } => lab::status(&directory, json),
             Action::Down => lab::down(&directory).map(|()| ExitCode::SUCCESS),
             Action::Keep => lab::run_daemon(&directory).map(|()| ExitCode::SUCCESS),

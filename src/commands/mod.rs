@@ -4,7 +4,9 @@ mod check;
 mod completions;
 mod ctl;
 mod demo;
+mod flow_args;
 mod lab;
+mod lab_flows;
 mod manual;
 mod report;
 mod run;
@@ -66,7 +68,7 @@ enum Command {
     /// Put hosts around a switch, for your own programs
     Lab(lab::Args),
     /// Run the same switch in virtual time, on a trace, captures or a workload
-    Simulate(simulate::Args),
+    Simulate(Box<simulate::Args>),
     /// Make one HTML page from the summary of a run or a simulation
     Report(report::Args),
     /// Schedule a demand matrix, and show how far from the best the result is

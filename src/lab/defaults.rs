@@ -80,7 +80,7 @@ fn whole_nanos(picos: u64) -> Picos {
 }
 
 /// A host on a veth feels no back-pressure, so its TCP keeps this queue nearly full.
-fn line_queue(fabric: &Fabric, mtu: u32) -> Picos {
+pub fn line_queue(fabric: &Fabric, mtu: u32) -> Picos {
     let time_of = |bytes: u64| (8e12 * bytes as f64 / fabric.line_rate.0 as f64) as u64;
     let round_trip = LINE_QUEUE_FRAMES * fabric.frame.0 + 2 * fabric.propagation_delay.0;
     let wanted = round_trip

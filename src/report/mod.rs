@@ -5,6 +5,7 @@
 
 mod charts;
 mod circuits;
+mod flows;
 mod heat;
 mod html;
 mod read;
@@ -27,6 +28,9 @@ pub fn page(summary: &Summary, title: &str) -> String {
         heading(summary),
         summary.other_warnings().map(warning).collect(),
         tiles(summary),
+        (summary.flows.iter())
+            .map(|flows| section("Flows", &flows::draw(flows)))
+            .collect(),
         section("Throughput and drops", &traffic(summary)),
         section("Delay and lateness", &timing(summary)),
         section("Demand", &demand(summary)),

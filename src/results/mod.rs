@@ -2,6 +2,7 @@
 
 mod figures;
 mod files;
+mod flows;
 mod frames;
 mod history;
 mod output_file;
@@ -12,6 +13,9 @@ mod verdict;
 
 pub use figures::{bit_rate, bytes, count, nanos, percent, short};
 pub use files::Files;
+pub use flows::{
+    Completions, FlowSummary, Group, Percentiles, SIZE_CLASSES, SizeClass, Sizes, Starts,
+};
 pub use frames::{Frame, FrameSamples};
 pub use history::History;
 pub use output_file::OutputFile;

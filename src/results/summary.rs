@@ -8,7 +8,7 @@ use optiq_model::{Distribution, DropReason, Drops, Snapshot};
 use serde::{Deserialize, Serialize};
 
 use super::verdict::Run;
-use super::{Evidence, Frame, History, Verdict};
+use super::{Evidence, FlowSummary, Frame, History, Verdict};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -60,6 +60,8 @@ pub struct Summary {
     /// A simulation's seeded workload, under the names of its flags.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub workload: Option<serde_json::Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flows: Option<FlowSummary>,
     pub ports: Vec<PortSummary>,
     pub voqs: Vec<VoqSummary>,
     pub history: History,
@@ -316,6 +318,11 @@ impl Summary {
             voqs: voqs.collect(),
             ..Self::default()
         }
+    }
+
+    pub fn add_flows(&mut self, flows: FlowSummary) {
+        self.warnings.extend(flows.warnings());
+        self.flows = Some(flows);
     }
 
     /// The verdict, if it is worth showing: a simulation's is only when it went wrong.

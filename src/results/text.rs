@@ -83,6 +83,9 @@ impl fmt::Display for Summary {
                 writeln!(f, "receipt   stamped late by {}", self.receive_error_ns)?;
             }
         }
+        if let Some(flows) = &self.flows {
+            write!(f, "{flows}")?;
+        }
         if self.ports.len() <= MOST_LISTED_PORTS {
             let width = self
                 .ports

@@ -16,9 +16,9 @@ use optiq_ports::{self as ports, Opened};
 use optiq_workers::{Switch, Workers};
 
 use self::log_writer::LogWriter;
+use self::process::Notifier;
 pub use self::process::drop_all_privileges;
-use self::process::{Notifier, StopSignals};
-pub use self::remote::{Remote, Stop};
+pub use self::remote::Remote;
 use self::serve::Manager;
 use self::session::Session;
 use crate::failure::bad_input;
@@ -27,6 +27,7 @@ use crate::management::ControlSocket;
 use crate::metrics::Listener;
 use crate::results::{OutputFile, Summary};
 use crate::setup::Setup;
+use crate::stop::StopSignals;
 
 pub struct Options<'a> {
     pub config_path: Option<&'a Path>,

@@ -7,13 +7,7 @@ use crossbeam_channel::{Receiver, Sender};
 use mio::{Registry, Token, Waker};
 
 use crate::metrics::Reading;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stop {
-    /// Once the packets inside have left.
-    Drain,
-    Now,
-}
+use crate::stop::Stop;
 
 pub enum Request {
     Read(Sender<Reading>),

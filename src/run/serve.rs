@@ -10,11 +10,12 @@ use mio::{Events, Interest, Poll, Token};
 
 use super::control_server::ControlServer;
 use super::drain::Drain;
-use super::process::{Notifier, StopSignals};
-use super::remote::{Remote, Request, Stop};
+use super::process::Notifier;
+use super::remote::{Remote, Request};
 use super::session::Session;
 use crate::management::ControlSocket;
 use crate::metrics::{Endpoint, Listener};
+use crate::stop::{Stop, StopSignals};
 
 /// Signals, link events and requests only wake the loop, which then looks at all.
 const WAKE: Token = Token(usize::MAX);

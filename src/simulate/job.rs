@@ -9,12 +9,14 @@ use optiq_config::Config;
 use optiq_control::Model;
 
 use super::capture::{self, CaptureWriter, Captures};
+use super::flows::{FlowJob, Flows};
 use super::packets::{Packet, Packets};
 use super::recorder::{Log, Outputs};
 use super::sweep::{Dimension, Shard, Sweep};
 use super::traffic::Traffic;
 use super::workload::{Length, Load, Pattern, Shape, Sizes, Weights, Workload};
 use crate::failure::bad_input;
+use crate::flows::FlowSource;
 use crate::results::{Files, Summary};
 use optiq_files::matrix;
 
@@ -30,6 +32,7 @@ pub enum Source {
     Trace(PathBuf),
     Workload(WorkloadSource),
     Packets(Vec<Packet>),
+    Flows(FlowJob),
     /// Those that the configuration's ports name.
     Captures,
 }
@@ -74,6 +77,10 @@ impl Job<'_> {
         let (config, mut files) = (self.config, self.files());
         let log = files.claim_if_given(log)?;
         let json = files.claim_if_given(summary)?;
+        let flow_log = match &self.source {
+            Source::Flows(job) => files.claim_if_given(job.log.as_deref())?,
+            _ => None,
+        };
         let mut captures = Vec::new();
         if matches!(self.source, Source::Captures) {
             for port in &config.ports {
@@ -83,7 +90,7 @@ impl Job<'_> {
         }
         let mut traffic = self.source.open(config, model.timing.horizon_ns())?;
 
-        let outcome = if log.is_none() && captures.is_empty() {
+        let outcome = if log.is_none() && flow_log.is_none() && captures.is_empty() {
             let outcome = traffic.run_unsettled(config, model)?;
             files.begin()?;
             outcome
@@ -95,6 +102,7 @@ impl Job<'_> {
                 let (name, file) = files.open(log)?;
                 outputs.log = Some(Log::new(name, file));
             }
+            outputs.flow_log = flow_log.map(|log| files.open(log)).transpose()?;
             if let Traffic::Captures(inputs) = &traffic {
                 for claim in captures {
                     let opened = claim.map(|claim| files.open(claim)).transpose()?;
@@ -119,7 +127,14 @@ impl Job<'_> {
 
     pub fn run_sweep(self, options: SweepOptions) -> anyhow::Result<()> {
         let mut files = self.files();
-        let has_workload = matches!(self.source, Source::Workload(_));
+        let has_workload = matches!(
+            self.source,
+            Source::Workload(_)
+                | Source::Flows(FlowJob {
+                    source: FlowSource::Poisson(_),
+                    ..
+                })
+        );
         let sweep = Sweep::new(self.config, options.dimensions, has_workload)?;
         let plot = files.claim_if_given(options.plot)?;
         if plot.is_some() {
@@ -163,6 +178,7 @@ impl Source {
                 pattern: PatternSource::Matrix(path, _),
                 ..
             }) => Some(path),
+            Self::Flows(job) => job.source.path(),
             _ => None,
         }
     }
@@ -175,6 +191,10 @@ impl Source {
             Self::Packets(packets) => Packets::new(packets, ports)
                 .map(Traffic::Packets)
                 .map_err(bad_input),
+            Self::Flows(FlowJob { source, hosts, .. }) => Ok(Traffic::Flows(Flows {
+                workload: source.open(config)?,
+                hosts,
+            })),
             Self::Captures if capture::inputs(config).next().is_some() => {
                 Captures::read(config).map(Traffic::Captures)
             }

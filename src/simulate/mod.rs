@@ -1,7 +1,7 @@
 //! The switch in virtual time: its sources of packets, single runs and sweeps.
 
 mod capture;
-mod input_file;
+pub mod flows;
 pub mod job;
 pub mod packets;
 mod recorder;

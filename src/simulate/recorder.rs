@@ -4,11 +4,14 @@ use std::fs::File;
 use std::io::Write;
 
 use anyhow::Context;
-use optiq_control::{Demand, Timing};
-use optiq_model::{FrameView, Observer, Record};
+use optiq_config::Config;
+use optiq_control::{Demand, Model, Timing};
+use optiq_model::{FrameView, Observer, Record, Snapshot};
 
 use super::capture::CaptureWriter;
-use crate::results::{FrameSamples, History, LOG_HEADER, LogSummary, Summary, write_log_row};
+use crate::results::{
+    Evidence, FrameSamples, History, LOG_HEADER, LogSummary, Mode, Reading, Summary, write_log_row,
+};
 
 const LOG_BUFFER_BYTES: usize = 128 << 10;
 
@@ -16,6 +19,8 @@ const LOG_BUFFER_BYTES: usize = 128 << 10;
 #[derive(Default)]
 pub struct Outputs {
     pub log: Option<Log>,
+    /// With its name for messages.
+    pub flow_log: Option<(String, File)>,
     /// By port. It may be empty.
     pub captures: Vec<Option<CaptureWriter>>,
 }
@@ -73,9 +78,17 @@ impl Recorder {
         self.failure.is_some()
     }
 
-    /// Completes the files, and adds to the summary what only this knows.
-    pub fn finish(self, summary: &mut Summary) -> anyhow::Result<()> {
+    /// Completes the files, and gives the summary of the run.
+    pub fn finish(
+        self,
+        config: &Config,
+        model: &Model,
+        counts: &Snapshot,
+    ) -> anyhow::Result<Summary> {
         self.failure.map_or(Ok(()), Err)?;
+        let mut evidence = Evidence::new(&config.fabric);
+        evidence.end_interval(Reading::punctual(counts.elapsed_ns, counts));
+        let mut summary = Summary::new(Mode::Simulation, config, model, counts, &evidence);
         summary.history = self.history;
         summary.sample_frames = self.samples.frames();
         if let Some(mut log) = self.outputs.log {
@@ -89,7 +102,8 @@ impl Recorder {
             .captures
             .into_iter()
             .flatten()
-            .try_for_each(CaptureWriter::finish)
+            .try_for_each(CaptureWriter::finish)?;
+        Ok(summary)
     }
 }
 

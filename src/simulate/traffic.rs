@@ -9,12 +9,13 @@ use optiq_files::trace::{Limits, Offer, Trace, TraceError, Unrouted};
 use optiq_model::{DropReason, Simulation, Verdict};
 
 use super::capture::Captures;
-use super::input_file::open;
+use super::flows::Flows;
 use super::packets::Packets;
 use super::recorder::{Outputs, Recorder};
 use super::workload::Workload;
 use crate::failure::bad_input;
-use crate::results::{Evidence, Mode, Reading, Summary};
+use crate::input_file::open;
+use crate::results::Summary;
 
 /// A workload over fewer frames shows mostly how the switch fills and drains.
 const LEAST_TELLING_FRAMES: u64 = 20;
@@ -24,6 +25,7 @@ pub enum Traffic {
     Captures(Captures),
     Workload(Workload),
     Packets(Packets),
+    Flows(Flows),
 }
 
 pub struct Outcome {
@@ -59,7 +61,7 @@ impl Traffic {
             Self::Trace { name, trace } => {
                 trace.settle().map_err(|error| trace_failure(name, error))
             }
-            Self::Captures(_) | Self::Workload(_) | Self::Packets(_) => Ok(()),
+            Self::Captures(_) | Self::Workload(_) | Self::Packets(_) | Self::Flows(_) => Ok(()),
         }
     }
 
@@ -75,6 +77,13 @@ impl Traffic {
     }
 
     pub fn run(&self, config: &Config, model: &Model, outputs: Outputs) -> anyhow::Result<Outcome> {
+        if let Self::Flows(flows) = self {
+            let (summary, last_receipt_ns) = flows.run(config, model, outputs)?;
+            return Ok(Outcome {
+                summary,
+                last_receipt_ns,
+            });
+        }
         let is_replay = matches!(self, Self::Trace { trace, .. } if trace.is_live_log());
         let start = match is_replay && config.check_live().is_ok() {
             true => Simulation::as_live,
@@ -91,6 +100,7 @@ impl Traffic {
                 .map_err(|error| trace_failure(name, error))?,
             Self::Workload(workload) => workload.generate(model, |offer| feed.offer(offer)),
             Self::Packets(packets) => packets.replay(|offer| feed.offer(offer)),
+            Self::Flows(_) => {}
             Self::Captures(captures) => {
                 captures.replay(|id, received_ns, input, content, bytes| {
                     let go_on = feed.reach(received_ns);
@@ -110,10 +120,7 @@ impl Traffic {
             )));
         }
         let (counts, recorder) = feed.simulation.finish()?;
-        let mut evidence = Evidence::new(&config.fabric);
-        evidence.end_interval(Reading::punctual(counts.elapsed_ns, &counts));
-        let mut summary = Summary::new(Mode::Simulation, config, model, &counts, &evidence);
-        recorder.finish(&mut summary)?;
+        let mut summary = recorder.finish(config, model, &counts)?;
         match self {
             Self::Captures(captures) => summary.started_unix_ns = Some(captures.origin_ns()),
             Self::Workload(workload) => {
@@ -125,7 +132,7 @@ impl Traffic {
                     ));
                 }
             }
-            Self::Trace { .. } | Self::Packets(_) => {}
+            Self::Trace { .. } | Self::Packets(_) | Self::Flows(_) => {}
         }
         Ok(Outcome {
             summary,

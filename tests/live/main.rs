@@ -18,6 +18,7 @@ mod hosts_errors;
 mod hosts_traffic;
 mod hosts_wiring;
 mod lab;
+mod lab_flows;
 mod lab_hosts;
 mod library;
 mod long_runs;

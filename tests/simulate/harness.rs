@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
@@ -125,4 +125,38 @@ pub fn column(log: &str, name: &str) -> Vec<u64> {
     let mut rows = rows(log);
     rows.sort_by_key(|row| (row.number("id"), row.number("output")));
     rows.iter().map(|row| row.number(name)).collect()
+}
+
+/// The peak memory in KiB. The summary goes to a full pipe, which keeps the program there to be read.
+pub fn peak_memory(folder: &Folder, args: &str) -> u64 {
+    let (mut reader, mut writer) = std::io::pipe().unwrap();
+    rustix::io::ioctl_fionbio(&writer, true).unwrap();
+    while writer.write(&[0; 4096]).is_ok() {}
+    rustix::io::ioctl_fionbio(&writer, false).unwrap();
+    let _ = std::fs::remove_file(folder.path("summary.json"));
+    let mut child = folder
+        .command(&format!("{args} --summary summary.json"))
+        .stdin(Stdio::null())
+        .stdout(writer)
+        .spawn()
+        .unwrap();
+    while !folder
+        .path("summary.json")
+        .metadata()
+        .is_ok_and(|file| file.len() > 0)
+    {
+        assert!(
+            child.try_wait().unwrap().is_none(),
+            "it ended with no summary"
+        );
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+    reader.read_to_end(&mut Vec::new()).unwrap();
+    assert!(child.wait().unwrap().success());
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))
+        .unwrap();
+    peak.trim_end_matches("kB").trim().parse().unwrap()
 }

@@ -2,9 +2,8 @@
 
 use std::fmt::Write;
 use std::fs::File;
-use std::process::Stdio;
 
-use crate::harness::{EXAMPLE, Folder, HEADER, column, succeeded};
+use crate::harness::{EXAMPLE, Folder, HEADER, column, peak_memory, succeeded};
 
 #[test]
 fn the_example_departs_as_the_model_says() {
@@ -197,41 +196,6 @@ fn a_log_replays_to_itself_in_any_order_and_from_any_source() {
     assert!(succeeded(redirected.unwrap()) == log);
 }
 
-/// The peak memory in KiB. The summary goes to a full pipe, which keeps the program there to be read.
-fn peak_memory(folder: &Folder) -> u64 {
-    use std::io::{Read, Write};
-    let (mut reader, mut writer) = std::io::pipe().unwrap();
-    rustix::io::ioctl_fionbio(&writer, true).unwrap();
-    while writer.write(&[0; 4096]).is_ok() {}
-    rustix::io::ioctl_fionbio(&writer, false).unwrap();
-    let _ = std::fs::remove_file(folder.path("summary.json"));
-    let mut child = folder
-        .command("--trace trace.csv --summary summary.json")
-        .stdin(Stdio::null())
-        .stdout(writer)
-        .spawn()
-        .unwrap();
-    while !folder
-        .path("summary.json")
-        .metadata()
-        .is_ok_and(|file| file.len() > 0)
-    {
-        assert!(
-            child.try_wait().unwrap().is_none(),
-            "it ended with no summary"
-        );
-        std::thread::sleep(std::time::Duration::from_millis(10));
-    }
-    let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
-    reader.read_to_end(&mut Vec::new()).unwrap();
-    assert!(child.wait().unwrap().success());
-    let peak = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))
-        .unwrap();
-    peak.trim_end_matches("kB").trim().parse().unwrap()
-}
-
 #[test]
 fn ten_times_the_rows_take_no_more_memory() {
     let folder = Folder::new("ports = 4");
@@ -243,7 +207,7 @@ fn ten_times_the_rows_take_no_more_memory() {
                 long_trace(packets).iter().map(String::as_str),
             ),
         );
-        peak_memory(&folder)
+        peak_memory(&folder, "--trace trace.csv")
     });
     // Holding the longer trace's rows would take 17 MiB more.
     assert!(long < short + 2048, "{short} KiB grew to {long} KiB");

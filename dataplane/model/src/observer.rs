@@ -87,6 +87,9 @@ pub trait Observer {
     /// In a simulation, which has no ports: the content of a packet that is sent.
     fn output(&mut self, _record: &Record, _content: &[u8]) {}
 
+    /// In a simulation: a packet with no content was marked with ECN. Its record follows.
+    fn marked(&mut self, _id: u64) {}
+
     fn frame(&mut self, _view: &FrameView) {}
 
     /// Whether it will do without so many frames in which this demand waits and nothing crosses.

@@ -58,7 +58,7 @@ impl<O: Observer> Observer for Context<O> {
     }
 }
 
-impl<O> PacketMemory for Context<O> {
+impl<O: Observer> PacketMemory for Context<O> {
     /// A packet with no content counts as ECN-capable. Flooded copies share their bytes.
     fn mark(&mut self, Handle(id): Handle) -> bool {
         match self
@@ -67,7 +67,10 @@ impl<O> PacketMemory for Context<O> {
             .filter(|content| !content.bytes.is_empty())
         {
             Some(content) => !content.is_flooded && mark_congestion(&mut content.bytes),
-            None => true,
+            None => {
+                self.observer.marked(id);
+                true
+            }
         }
     }
 

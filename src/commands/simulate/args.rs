@@ -7,19 +7,21 @@ use clap::ArgGroup;
 use optiq_config::units::{Picos, parse_count};
 use optiq_files::matrix::{DecimalMark, Format};
 
+use super::flows::SimulatedFlowArgs;
 use crate::simulate::sweep::{Dimension, Shard};
 use crate::simulate::workload::{
     DEFAULT_PACKETS, DEFAULT_SEED, Load, Shape, Sizes, parse_length_of_time,
 };
 
 #[derive(clap::Args)]
-#[command(group = ArgGroup::new("generated").args(["workload", "matrix"]).conflicts_with("trace"))]
+#[command(group = ArgGroup::new("generated").args(["workload", "matrix", "flow_sizes"]).conflicts_with("trace"))]
 #[command(after_help = "\
-With none of --trace, --workload and --matrix, the ports with driver = \"pcap\" read their captures.
+With no trace, workload or flows, the ports with driver = \"pcap\" read their captures.
 
 Examples:
   optiq simulate switch.toml --trace trace.csv --log log.csv --summary summary.json
   optiq simulate switch.toml --workload skewed --load 0.8 --duration 200ms
+  optiq simulate switch.toml --flows flows.csv --transport dctcp --flow-log flow-log.csv
   optiq simulate switch.toml --workload uniform --sweep load=0.1:1:0.1 \\
       --sweep scheduler=greedy,rotor --csv sweep.csv --plot sweep.svg")]
 pub struct Args {
@@ -36,6 +38,8 @@ pub struct Args {
     pub(super) summary: Option<PathBuf>,
     #[command(flatten, next_help_heading = "Workloads")]
     pub(super) workload: WorkloadArgs,
+    #[command(flatten, next_help_heading = "Flows")]
+    pub(super) flows: SimulatedFlowArgs,
     #[command(flatten, next_help_heading = "Sweeps")]
     pub(super) sweep: SweepArgs,
 }
@@ -57,10 +61,10 @@ pub struct WorkloadArgs {
     /// How many packets to make
     #[arg(long, value_name = "N", default_value_t = DEFAULT_PACKETS, value_parser = parse_count, requires = "generated")]
     pub packets: u64,
-    /// Make packets for this much modelled time instead
+    /// Make packets or flows for this much modelled time instead
     #[arg(long, value_name = "TIME", value_parser = parse_length_of_time, requires = "generated", conflicts_with = "packets")]
     pub duration: Option<Picos>,
-    /// A seed gives the same packets on every machine and in every release
+    /// A seed gives the same packets or flows on every machine and in every release
     #[arg(long, value_name = "N", default_value_t = DEFAULT_SEED, value_parser = parse_count, requires = "generated")]
     pub seed: u64,
     /// The matrix file's layout, where it could be either

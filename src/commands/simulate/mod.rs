@@ -1,6 +1,7 @@
 //! `optiq simulate`: the same switch in virtual time.
 
 mod args;
+mod flows;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -12,6 +13,7 @@ use optiq_files::matrix;
 
 pub use self::args::Args;
 use self::args::WorkloadArgs;
+use super::flow_args::write_flows;
 use crate::failure::bad_input;
 use crate::simulate::job::{Job, PatternSource, Source, SweepOptions, WorkloadSource};
 use crate::simulate::sweep::Shard;
@@ -21,11 +23,15 @@ use crate::simulate::workload::Length;
 impl Args {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let config = Config::load(&self.config).map_err(bad_input)?;
-        let source = match (self.trace, self.workload.source()) {
-            (Some(path), _) => Source::Trace(path),
-            (None, Some(workload)) => Source::Workload(workload),
-            (None, None) => Source::Captures,
-        };
+        let made = &self.workload;
+        let flows = self.flows.job(made.load, made.duration, made.seed);
+        if let (Some(job), Some(path)) = (&flows, &self.flows.shared.write_flows) {
+            return write_flows(job.source.clone(), &config, &self.config, path);
+        }
+        let source = (self.trace.map(Source::Trace))
+            .or(self.workload.source().map(Source::Workload))
+            .or(flows.map(Source::Flows))
+            .unwrap_or(Source::Captures);
         let is_sweep = !self.sweep.sweep.is_empty();
         let writes_captures = config.ports.iter().any(|port| port.capture_out.is_some());
         if writes_captures && (is_sweep || !matches!(source, Source::Captures)) {

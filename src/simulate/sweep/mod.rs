@@ -1,8 +1,8 @@
 //! Many simulations that differ in a few settings, on all cores.
 
+mod flows;
 mod grid;
 mod plot;
-mod progress;
 mod table;
 
 use std::collections::{BTreeMap, HashSet};
@@ -19,13 +19,13 @@ use serde_json::json;
 
 pub use self::grid::{Dimension, Shard};
 use self::grid::{Grid, Key, Value, describe};
-use self::progress::Progress;
 use self::table::{Point, Results};
 use super::recorder::Outputs;
 use super::traffic::Traffic;
 use super::warn;
 use super::workload::Load;
 use crate::failure::{self, bad_input};
+use crate::progress::Progress;
 
 pub struct Sweep<'a> {
     config: &'a Config,
@@ -53,7 +53,7 @@ impl<'a> Sweep<'a> {
             let refuse = |why: &str| bad_input(format!("--sweep {}: {why}", key.name()));
             if key.setting().is_none() && !has_workload {
                 return Err(refuse(
-                    "only a workload has this; add --workload or --matrix",
+                    "only a workload has this; add --workload, --matrix or --flow-sizes",
                 ));
             }
             for &value in values.iter().filter(|_| key.setting().is_some()) {
@@ -82,7 +82,7 @@ impl<'a> Sweep<'a> {
         let numbers = shard.of(self.grid.points);
         let next = AtomicUsize::new(numbers.start);
         if shard.is_first() {
-            write_row(&table::header(), csv)?;
+            write_row(&[table::header(), flows::header(traffic)].concat(), csv)?;
         }
         thread::scope(|scope| {
             // A worker stops at its next result once the receiver is gone.
@@ -99,7 +99,7 @@ impl<'a> Sweep<'a> {
                     .context("cannot start a thread; lower --jobs")?;
             }
             drop(sender);
-            let progress = Progress::new(numbers.len());
+            let progress = Progress::new(numbers.len(), "points");
             progress.show(0);
             let (mut points, mut ahead, mut said) = (Vec::new(), BTreeMap::new(), HashSet::new());
             for result in finished {
@@ -108,7 +108,7 @@ impl<'a> Sweep<'a> {
                 progress.hide();
                 while let Some(point) = ahead.remove(&(numbers.start + points.len())) {
                     self.tell_of(&point, &mut said);
-                    write_row(&point.row(), csv)?;
+                    write_row(&[point.row(), flows::row(traffic, &point)].concat(), csv)?;
                     points.push(point);
                 }
                 progress.show(points.len() + ahead.len());
@@ -141,6 +141,7 @@ impl<'a> Sweep<'a> {
             number,
             settings: Key::ALL.map(|key| self.unswept(key, traffic)),
             results: Results::default(),
+            flows: None,
             warnings: Vec::new(),
             error: None,
         };
@@ -156,7 +157,7 @@ impl<'a> Sweep<'a> {
                 _ => {}
             }
         }
-        let varied = workload.map(Traffic::Workload);
+        let varied = (workload.map(Traffic::Workload)).or_else(|| flows::varied(traffic, &point));
         let run = || {
             let config = patched(self.config, self.grid.values(number)).map_err(bad_input)?;
             let model = Model::new(&config).map_err(|error| bad_input(error.message))?;
@@ -170,6 +171,7 @@ impl<'a> Sweep<'a> {
         match run() {
             Ok((caveats, outcome)) => {
                 point.results = Results::new(&outcome);
+                point.flows = outcome.summary.flows;
                 point.warnings = [caveats, outcome.summary.warnings].concat();
             }
             Err(error) if failure::is_bad_input(&error) => point.error = Some(error.to_string()),
@@ -185,7 +187,7 @@ impl<'a> Sweep<'a> {
                 Value::Ratio(Ratio::new(workload.load.0, Load::FULL))
             }
             (Key::Seed, Traffic::Workload(workload)) => Value::Count(workload.seed),
-            (Key::Load | Key::Seed, _) => return None,
+            (Key::Load | Key::Seed, _) => return flows::unswept(key, traffic),
             (Key::Delay, _) => Value::Time(fabric.reconfiguration_delay),
             (Key::Frame, _) => Value::Time(fabric.frame),
             (Key::Speedup, _) => Value::Ratio(fabric.speedup),

@@ -1,27 +1,70 @@
-//! A sweep as four charts, with a line for each combination of what is not on the x axis.
+//! A sweep as charts, with a line for each combination of what is not on the x axis.
 
 use std::collections::BTreeMap;
 
 use super::grid::{Grid, Key, Value, describe};
-use super::table::{Point, Results};
+use super::table::Point;
+use crate::results::FlowSummary;
 use crate::svg::chart::{self, Axis, Chart, MAX_SERIES, Series, Unit};
 
-type Measure = fn(&Results) -> f64;
+type Measure = fn(&Point) -> f64;
 
 const PANELS: [(&str, Unit, Measure); 4] = [
-    ("Delay, 99th percentile", Unit::Nanos, |results| {
-        results.get("delay_p99_ns")
+    (
+        "Delay, 99th percentile",
+        Unit::Nanos,
+        |Point { results, .. }| results.get("delay_p99_ns"),
+    ),
+    (
+        "Throughput, all outputs",
+        Unit::BitsPerSecond,
+        |Point { results, .. }| results.get("throughput_bps"),
+    ),
+    (
+        "Packets dropped",
+        Unit::Share,
+        |Point { results, .. }| results.get("dropped") / results.get("received"),
+    ),
+    (
+        "Frames overloaded",
+        Unit::Share,
+        |Point { results, .. }| results.get("overloaded_frames") / results.get("busy_frames"),
+    ),
+];
+
+const FLOW_PANELS: [(&str, Unit, Measure); 4] = [
+    ("Slowdown, median", Unit::Plain, |point| {
+        of_flows(point, |flows| Some(flows.all.slowdown?.p50))
     }),
-    ("Throughput, all outputs", Unit::BitsPerSecond, |results| {
-        results.get("throughput_bps")
+    ("Slowdown, 99th percentile", Unit::Plain, |point| {
+        of_flows(point, |flows| Some(flows.all.slowdown?.p99))
     }),
-    ("Packets dropped", Unit::Share, |results| {
-        results.get("dropped") / results.get("received")
+    ("Completion time, median", Unit::Nanos, |point| {
+        of_flows(point, |flows| Some(flows.all.fct_ns?.p50 as f64))
     }),
-    ("Frames overloaded", Unit::Share, |results| {
-        results.get("overloaded_frames") / results.get("busy_frames")
+    ("Completion time, 99th percentile", Unit::Nanos, |point| {
+        of_flows(point, |flows| Some(flows.all.fct_ns?.p99 as f64))
     }),
 ];
+
+const GROUP_PANEL: (&str, Unit, Measure) = ("Time of the longest group", Unit::Nanos, |point| {
+    of_flows(point, |flows| {
+        let mut times = flows.groups.iter().map(|group| group.time_ns);
+        Some(times.try_fold(0, |most, ns| Some(ns?.max(most)))? as f64)
+    })
+});
+
+fn of_flows(point: &Point, figure: fn(&FlowSummary) -> Option<f64>) -> f64 {
+    point.flows.as_ref().and_then(figure).unwrap_or(f64::NAN)
+}
+
+fn panels(points: &[Point]) -> Vec<(&'static str, Unit, Measure)> {
+    match points.iter().find_map(|point| point.flows.as_ref()) {
+        None => PANELS.into(),
+        Some(flows) if flows.groups.is_empty() => FLOW_PANELS.into(),
+        Some(_) => [&FLOW_PANELS[..], &[GROUP_PANEL]].concat(),
+    }
+}
 
 /// The first dimension with several numbers, or else the first of all.
 fn across(grid: &Grid) -> usize {
@@ -66,16 +109,13 @@ pub fn draw(grid: &Grid, points: &[Point]) -> String {
     lines
         .values_mut()
         .for_each(|line| line.sort_by(|a, b| a.0.total_cmp(&b.0)));
-    let charts = PANELS.map(|(title, unit, measure)| {
+    let charts = panels(points).into_iter().map(|(title, unit, measure)| {
         let series = lines.values().map(|line| Series {
             name: describe(
                 grid.values(line[0].1.number)
                     .filter(|(other, _)| *other != key),
             ),
-            points: line
-                .iter()
-                .map(|(x, point)| (*x, measure(&point.results)))
-                .collect(),
+            points: line.iter().map(|(x, point)| (*x, measure(point))).collect(),
         });
         let y = Axis::new("", unit).with_zero();
         Chart {
@@ -96,5 +136,5 @@ pub fn draw(grid: &Grid, points: &[Point]) -> String {
             points.len()
         ),
     };
-    chart::panels(&charts, &note)
+    chart::panels(&charts.collect::<Vec<_>>(), &note)
 }

@@ -1,5 +1,6 @@
 //! The results of one point, and their CSV. Columns may be added at the end, never changed.
 
+use crate::results::FlowSummary;
 use crate::simulate::traffic::Outcome;
 
 use super::grid::{Key, Value};
@@ -97,6 +98,7 @@ pub struct Point {
     /// In the order of [`Key::ALL`]. Only a workload has a load and a seed.
     pub settings: [Option<Value>; Key::ALL.len()],
     pub results: Results,
+    pub flows: Option<FlowSummary>,
     pub warnings: Vec<String>,
     /// Why it could not run.
     pub error: Option<String>,

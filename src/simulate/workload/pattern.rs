@@ -8,7 +8,8 @@ use optiq_control::{Circuit, Entry, Random};
 use optiq_files::matrix;
 
 use crate::failure::bad_input;
-use crate::simulate::{input_file, warn};
+use crate::input_file;
+use crate::simulate::warn;
 
 /// The skewed mix in fortieths of the load: 4 permutations have 7 each, and 12 have 1.
 const HEAVY: usize = 4;

@@ -1,20 +1,24 @@
-//! A small client of the kernel's routing netlink. Internal to optiq: no stable API.
+//! A small client of the kernel's routing netlink and socket diagnostics. Internal to optiq: no stable API.
 
 mod link;
 mod message;
+mod tcp;
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::io::{Errno, retry_on_intr};
 use rustix::net::netlink::SocketAddrNetlink;
-use rustix::net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType};
+use rustix::net::{self, AddressFamily, Protocol, RecvFlags, SendFlags, SocketFlags, SocketType};
 
 pub use link::{Address, Link, link_header};
 pub use message::{Message, Request, attributes};
+pub use tcp::TcpDiagnostics;
 
 /// The kernel cuts a dump into datagrams of at most 32 KiB.
 const DATAGRAM_BYTES: usize = 64 << 10;
+/// No protocol is protocol 0, NETLINK_ROUTE.
+const ROUTE: Option<Protocol> = None;
 
 /// A connection to the network namespace that the thread was in when it opened it.
 #[derive(Debug)]
@@ -26,7 +30,7 @@ pub struct Netlink {
 impl Netlink {
     pub fn open() -> io::Result<Self> {
         Ok(Self {
-            socket: socket(0, SocketFlags::empty())?,
+            socket: socket(ROUTE, 0, SocketFlags::empty())?,
             sequence: 0,
         })
     }
@@ -69,7 +73,7 @@ pub struct LinkEvents(OwnedFd);
 
 impl LinkEvents {
     pub fn open() -> io::Result<Self> {
-        socket(libc::RTMGRP_LINK as u32, SocketFlags::NONBLOCK).map(Self)
+        socket(ROUTE, libc::RTMGRP_LINK as u32, SocketFlags::NONBLOCK).map(Self)
     }
 
     /// Discards the waiting events, and says whether there were any.
@@ -91,10 +95,9 @@ impl AsFd for LinkEvents {
     }
 }
 
-fn socket(groups: u32, flags: SocketFlags) -> io::Result<OwnedFd> {
+fn socket(protocol: Option<Protocol>, groups: u32, flags: SocketFlags) -> io::Result<OwnedFd> {
     let flags = flags | SocketFlags::CLOEXEC;
-    // No protocol is protocol 0, NETLINK_ROUTE.
-    let socket = net::socket_with(AddressFamily::NETLINK, SocketType::RAW, flags, None)?;
+    let socket = net::socket_with(AddressFamily::NETLINK, SocketType::RAW, flags, protocol)?;
     net::bind(&socket, &SocketAddrNetlink::new(0, groups))?;
     Ok(socket)
 }

@@ -1,4 +1,4 @@
-//! A file that a simulation reads.
+//! A file that a run reads.
 
 use std::fs::File;
 use std::io;

@@ -8,15 +8,18 @@ const BAR_WIDTH: usize = 24;
 pub struct Progress {
     on_terminal: bool,
     total: usize,
+    /// What is counted.
+    things: &'static str,
     started: Instant,
 }
 
 impl Progress {
-    pub fn new(total: usize) -> Self {
+    pub fn new(total: usize, things: &'static str) -> Self {
         let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
         Self {
             on_terminal: io::stderr().is_terminal() && !is_dumb && total > 0,
             total,
+            things,
             started: Instant::now(),
         }
     }
@@ -34,8 +37,9 @@ impl Progress {
             };
             let _ = write!(
                 io::stderr(),
-                "\r[{bar:-<BAR_WIDTH$}] {done}/{} points{left}\x1b[K",
-                self.total
+                "\r[{bar:-<BAR_WIDTH$}] {done}/{} {}{left}\x1b[K",
+                self.total,
+                self.things
             );
         }
     }
