@@ -7,11 +7,15 @@ use serde_json::{Value, json};
 
 use crate::document::Node;
 use crate::error::{ConfigError, Result};
-use crate::settings::{Dpdk, Driver, Fabric, MAX_LIVE_PORTS, PacketSwitch, Port, Route, Runtime};
+use crate::given::Files;
+use crate::settings::{
+    Dpdk, Driver, Fabric, MAX_LIVE_PORTS, Network, PacketSwitch, Port, Route, Runtime,
+};
 
 #[derive(Clone, Debug)]
 pub struct Config {
     pub fabric: Fabric,
+    pub network: Option<Network>,
     pub packet_switch: Option<PacketSwitch>,
     pub runtime: Runtime,
     /// With `ports = N` these are named by their numbers and have no devices.
@@ -27,8 +31,7 @@ pub struct Config {
 pub(crate) struct Source {
     pub path: PathBuf,
     pub document: Node,
-    /// The content of `schedule_file`, which is read once: it may change or go afterwards.
-    pub schedule_text: Option<String>,
+    pub files: Files,
 }
 
 impl Config {
@@ -42,13 +45,15 @@ impl Config {
         };
         let mut settings = json!({
             "fabric": self.fabric.export(names),
+            "network": self.network.as_ref().map(|network| network.export(names)),
             "packet_switch": self.packet_switch.map(|switch| switch.export(names)),
             "runtime": self.runtime.export(names),
             "port": listed.map(|port| port.export(names)).collect::<Value>(),
             "route": self.routes.iter().map(|route| route.export(names)).collect::<Value>(),
             "dpdk": dpdk.export(names),
         });
-        if let (Value::Object(fabric), false) = (&mut settings["fabric"], self.lists_ports()) {
+        let has_count = !self.lists_ports() && self.network.is_none();
+        if let (Value::Object(fabric), true) = (&mut settings["fabric"], has_count) {
             fabric.shift_insert(0, "ports".to_owned(), self.ports.len().into());
         }
         prune(&mut settings);

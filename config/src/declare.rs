@@ -7,8 +7,9 @@
 ///   Its arguments can use the keys above it, and the arguments of `read`.
 /// - `fn key(..) -> Type = how(..);` is a key that can be read only once more is known. It becomes
 ///   a function for `read.rs` to call.
-/// - `=> |this, port_names| value` after either gives what is exported. Without it a field is
-///   exported as it is, and a function not at all.
+/// - `given key;` is a key that `given.rs` reads.
+/// - `=> |this, port_names| value` after any gives what is exported. Without it a field is
+///   exported as it is, and the others not at all.
 /// - `derived { pub field: Type = value; }` are the fields that have no key of their own.
 macro_rules! table {
     (
@@ -18,6 +19,7 @@ macro_rules! table {
             $($(#[$doc:meta])* pub $key:ident: $Key:ty = $how:ident($($rule:expr),*))?
             $(fn $late:ident($($known:ident: $Known:ty),*) -> $Late:ty
                 = $late_how:ident($($late_rule:expr),*))?
+            $(given $text:ident)?
             $(=> $export:expr)?;
         )*}
         $(derived {$($(#[$field_doc:meta])* pub $field:ident: $Field:ty = $value:expr;)*})?
@@ -31,7 +33,7 @@ macro_rules! table {
         impl $name {
             pub(crate) const SCHEMA: Schema = Schema {
                 heading: $heading,
-                keys: &[$($(stringify!($key))? $(stringify!($late))?),*],
+                keys: &[$($(stringify!($key))? $(stringify!($late))? $(stringify!($text))?),*],
             };
 
             pub(crate) fn read($table: &Table, $($given: $Given),*) -> Result<Self> {

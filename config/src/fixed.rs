@@ -47,14 +47,7 @@ impl FixedSchedule {
             ports,
             steps: Vec::new(),
         };
-        let lines: Vec<(usize, &str)> = (1..)
-            .zip(
-                text.split('\n')
-                    .flat_map(|line| line.trim_end_matches('\r').split('\r')),
-            )
-            .map(|(number, line)| (number, without_comment(line)))
-            .filter(|(_, line)| !line.is_empty())
-            .collect();
+        let lines = lines(&text);
         let mut used_slice = None;
         if text.trim_start().starts_with('{') {
             cycle.read_json(&text, dark)?;
@@ -75,6 +68,58 @@ impl FixedSchedule {
             text,
             slice: used_slice,
         })
+    }
+}
+
+/// The lines that have more than a comment, with their numbers.
+pub(crate) fn lines(text: &str) -> Vec<(usize, &str)> {
+    let lines = text.split('\n');
+    (1..)
+        .zip(lines.flat_map(|line| line.trim_end_matches('\r').split('\r')))
+        .map(|(number, line)| (number, without_comment(line)))
+        .filter(|(_, line)| !line.is_empty())
+        .collect()
+}
+
+/// Gives `take` the words of each row in OpenOptics' format. Python's brackets may stay around them.
+pub(crate) fn each_row(
+    lines: &[(usize, &str)],
+    mut take: impl FnMut(&[&str]) -> Result<(), String>,
+) -> Result<(), ConfigError> {
+    let bracketed = lines.first().is_some_and(|(_, line)| line.starts_with('['));
+    let mut row = Vec::new();
+    for &(number, line) in lines {
+        for piece in line.split_inclusive(']') {
+            let is_gap = |c: char| c.is_whitespace() || ",;[]\"".contains(c);
+            row.extend(piece.split(is_gap).filter(|word| !word.is_empty()));
+            if !row.is_empty() && (!bracketed || piece.ends_with(']')) {
+                take(&row).map_err(|why| ConfigError::at(Some(number), why))?;
+                row.clear();
+            }
+        }
+    }
+    match lines.last() {
+        Some(&(number, _)) if !row.is_empty() => Err(ConfigError::at(
+            Some(number),
+            "the last row has no closing bracket; add it",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// The other end of a circuit, unless it is dark.
+pub(crate) fn peer(word: &str) -> Result<Option<u64>, String> {
+    let is_lit = !matches!(word, "-1" | "−1" | "-1.0");
+    (is_lit.then(|| parse_count(word)).transpose())
+        .map_err(|_| format!("{} is neither a port number nor -1", quote(word)))
+}
+
+pub(crate) fn check_slice(slice: Picos, dark: Picos) -> Result<(), String> {
+    match dark < slice {
+        true => Ok(()),
+        false => Err(format!(
+            "each slice of {slice} would be all dark; set `slice` above the reconfiguration_delay of {dark}"
+        )),
     }
 }
 
@@ -139,11 +184,7 @@ impl Cycle {
     ) -> Result<Vec<(u64, u64)>, String> {
         let (mut pairs, mut count) = (Vec::new(), 0);
         for word in words {
-            if !matches!(word, "-1" | "−1" | "-1.0") {
-                let port = parse_count(word)
-                    .map_err(|_| format!("{} is neither a port number nor -1", quote(word)))?;
-                pairs.push((count, port));
-            }
+            pairs.extend(peer(word)?.map(|port| (count, port)));
             count += 1;
         }
         if count != self.ports as u64 {
@@ -190,42 +231,19 @@ impl Cycle {
         Ok(())
     }
 
-    /// A row for each slice, whose positions are inputs. Python's brackets may stay around the rows.
+    /// A row for each slice, whose positions are inputs.
     fn read_openoptics(
         &mut self,
         lines: &[(usize, &str)],
         slice: Picos,
         dark: Picos,
     ) -> Result<(), ConfigError> {
-        if dark >= slice {
-            let message = format!(
-                "each slice of {slice} would be all dark; set `slice` above the reconfiguration_delay of {dark}"
-            );
-            return Err(ConfigError::at(None, message));
-        }
-        let bracketed = lines.first().is_some_and(|(_, line)| line.starts_with('['));
-        let mut row = Vec::new();
-        for &(number, line) in lines {
-            for piece in line.split_inclusive(']') {
-                let is_gap = |c: char| c.is_whitespace() || ",;[]\"".contains(c);
-                row.extend(piece.split(is_gap).filter(|word| !word.is_empty()));
-                if !row.is_empty() && (!bracketed || piece.ends_with(']')) {
-                    self.positions(row.drain(..))
-                        .and_then(|circuits| {
-                            self.push(Span::Time(dark), &[])?;
-                            self.push(Span::Time(Picos(slice.0 - dark.0)), &circuits)
-                        })
-                        .map_err(|why| ConfigError::at(Some(number), why))?;
-                }
-            }
-        }
-        match lines.last() {
-            Some(&(number, _)) if !row.is_empty() => Err(ConfigError::at(
-                Some(number),
-                "the last row has no closing bracket; add it",
-            )),
-            _ => Ok(()),
-        }
+        check_slice(slice, dark).map_err(|why| ConfigError::at(None, why))?;
+        each_row(lines, |row| {
+            let circuits = self.positions(row.iter().copied())?;
+            self.push(Span::Time(dark), &[])?;
+            self.push(Span::Time(Picos(slice.0 - dark.0)), &circuits)
+        })
     }
 
     fn read_json(&mut self, text: &str, dark: Picos) -> Result<(), ConfigError> {

@@ -6,6 +6,8 @@ mod declare;
 mod document;
 mod error;
 mod fixed;
+mod given;
+mod network;
 mod read;
 mod settings;
 mod table;
@@ -16,7 +18,8 @@ mod values;
 pub use config::Config;
 pub use error::ConfigError;
 pub use fixed::{FixedSchedule, Span, Step};
+pub use network::{DARK, MAX_SCHEDULE_ENTRIES, Rows, Slices, TimeFlow, TimeFlowTable};
 pub use settings::{
-    Destination, Driver, FIXED, Fabric, Idle, MAX_LIVE_PORTS, MAX_PORTS, PacketSwitch, Port,
-    Release, Route, Runtime,
+    Destination, Driver, FIXED, Fabric, IDEAL, Idle, MAX_HOPS, MAX_LIVE_PORTS, MAX_PORTS, Network,
+    PacketSwitch, Port, Release, Route, Runtime, TABLE,
 };

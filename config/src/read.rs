@@ -1,7 +1,6 @@
 //! From a file to a checked [`Config`]: the order of reading, and the rules that join settings.
 
 use std::collections::HashSet;
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -11,18 +10,21 @@ use crate::config::{Config, Source, port_names};
 use crate::document::Node;
 use crate::error::{ConfigError, Result};
 use crate::fixed::FixedSchedule;
+use crate::given::{Files, Given, SCHEDULE, TIME_FLOW, read_file};
+use crate::network::displaced_by;
 use crate::settings::{
-    Destination, Dpdk, Driver, FIXED, Fabric, MAX_PORTS, PacketSwitch, Port, Route, Runtime, TABLES,
+    Destination, Dpdk, Driver, FIXED, Fabric, IDEAL, MAX_PORTS, Network, PacketSwitch, Port, Route,
+    Runtime, TABLES,
 };
 use crate::table::Table;
-use crate::text::{self, quote};
+use crate::text::quote;
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
 impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let text = read_file(path).map_err(|why| ConfigError::at(None, why))?;
+        let text = read_file(path, MAX_FILE_BYTES).map_err(|why| ConfigError::at(None, why))?;
         Self::parse(&text, path)
     }
 
@@ -33,7 +35,7 @@ impl Config {
         let source = Source {
             path: path.to_owned(),
             document: Node::from_toml(text).map_err(named)?,
-            schedule_text: None,
+            files: Files::new(),
         };
         config(source).map_err(named)
     }
@@ -41,17 +43,22 @@ impl Config {
     /// This configuration after a JSON merge patch, such as `{"fabric": {"speedup": 1.5}}`.
     pub fn patched(&self, patch: &Value) -> Result<Self> {
         let mut source = self.source.clone();
-        // The two ways to give a schedule replace each other.
-        let given = |key| patch["fabric"].get(key).is_some_and(|v| !v.is_null());
-        for (key, other) in [("schedule", "schedule_file"), ("schedule_file", "schedule")] {
-            if given(key) {
-                source.document.merge(&json!({"fabric": {other: null}}));
+        // The two ways to give a text replace each other.
+        for keys in [SCHEDULE, TIME_FLOW] {
+            let is_there = source.document.find(keys.table).is_some();
+            for (key, other) in [(keys.in_place, keys.file), (keys.file, keys.in_place)] {
+                if is_there && !patch[keys.table][key].is_null() {
+                    source.document.merge(&json!({keys.table: {other: null}}));
+                }
+            }
+            if patch[keys.table].get(keys.file).is_some() {
+                source.files.remove(keys.file);
             }
         }
-        source.document.merge(patch);
-        if patch["fabric"].get("schedule_file").is_some() {
-            source.schedule_text = None;
+        if self.network.is_some() {
+            source.document.merge(&displaced_by(patch));
         }
+        source.document.merge(patch);
         config(source).map_err(|error| match error.line {
             Some(_) => error.within(&self.source.path.display().to_string()),
             None => error,
@@ -59,44 +66,49 @@ impl Config {
     }
 }
 
-fn read_file(path: &Path) -> Result<String, String> {
-    File::open(path)
-        .and_then(|file| text::read_all(file, MAX_FILE_BYTES))
-        .map_err(|error| format!("cannot read {}: {error}; check the path", path.display()))
-}
-
 fn config(mut source: Source) -> Result<Config> {
     let top = Table::top(&source.document, TABLES)?;
-    let fabric_table = top.table(&Fabric::SCHEMA)?;
-    let mut fabric = Fabric::read(&fabric_table)?;
+    let (fabric_table, network_table) = (top.table(&Fabric::SCHEMA)?, top.table(&Network::SCHEMA)?);
+    let folder = source.resolve("");
+    let schedule = SCHEDULE.read(&fabric_table, &folder, &mut source.files)?;
+    let has_network = top.node(Network::SCHEMA.name()).is_some();
+    let has_slices =
+        has_network && (schedule.is_some() || network_table.node("topology").is_some());
+    let mut fabric = Fabric::read(&fabric_table, has_slices)?;
     let runtime = Runtime::read(&top.table(&Runtime::SCHEMA)?)?;
-    let ports = ports(&top, &fabric_table)?;
-    if let Some(file) = Fabric::schedule_file(&fabric_table)?
-        && source.schedule_text.is_none()
-    {
-        let text = read_file(&source.resolve(&file));
-        source.schedule_text = Some(text.map_err(|why| fabric_table.error("schedule_file", why))?);
-    }
-    if fabric.scheduler == FIXED {
-        let schedule = fixed(&fabric_table, &fabric, ports.len(), &source)?;
-        fabric.fixed_schedule = Some(Arc::new(schedule));
-    } else if fabric_table.node("scheduler").is_none()
-        && let Some(key) = ["schedule_file", "schedule"]
-            .into_iter()
-            .find(|key| fabric_table.node(key).is_some())
-    {
-        let why = "the default scheduler would ignore it; add scheduler = \"fixed\"";
-        return Err(fabric_table.error(key, why));
+    let mut ports = ports(&top, &fabric_table)?;
+    let mut network = None;
+    if has_network {
+        let count = (!ports.is_empty()).then_some(ports.len());
+        let network = network.insert(Network::checked(&network_table, count)?);
+        let time_flow = TIME_FLOW.read(&network_table, &folder, &mut source.files)?;
+        let fabric = (&mut fabric, &fabric_table);
+        network.complete(&network_table, fabric, schedule, time_flow)?;
+        ports.extend((ports.len()..network.ports()).map(numbered));
+    } else if ports.is_empty() {
+        return Err(ConfigError::at(
+            None,
+            "there are no ports; add a [[port]] table with `name` and `device` for each, or \
+             for `optiq simulate` a line like `ports = 8` under [fabric]",
+        ));
+    } else {
+        fabric.fixed_schedule = fixed(&fabric_table, &fabric, ports.len(), schedule)?;
     }
     let switch_table = top.table(&PacketSwitch::SCHEMA)?;
     let packet_switch = top
         .node(PacketSwitch::SCHEMA.name())
         .map(|_| PacketSwitch::read(&switch_table, fabric.line_rate))
         .transpose()?;
+    if packet_switch.is_some() && (has_network || fabric.scheduler == IDEAL) {
+        let why = "a packet switch stands beside the circuits of a single switch; remove it, or \
+                   [network] and scheduler = \"ideal\"";
+        return Err(top.error(PacketSwitch::SCHEMA.name(), why));
+    }
     let routes = routes(&top, &port_names(&ports))?;
     let dpdk = Dpdk::read(&top.table(&Dpdk::SCHEMA)?)?;
     Ok(Config {
         fabric,
+        network,
         packet_switch,
         runtime,
         ports,
@@ -107,43 +119,48 @@ fn config(mut source: Source) -> Result<Config> {
     })
 }
 
-fn fixed(table: &Table, fabric: &Fabric, ports: usize, source: &Source) -> Result<FixedSchedule> {
-    let slice = Fabric::slice(table, fabric.frame)?;
-    let parse = |text| FixedSchedule::parse(text, ports, slice, fabric.reconfiguration_delay);
-    match (Fabric::schedule(table)?, Fabric::schedule_file(table)?) {
-        (Some(text), None) => parse(text).map_err(|error| table.error("schedule", error)),
-        (None, Some(file)) => {
-            let text = source.schedule_text.clone().unwrap_or_default();
-            parse(text).map_err(|error| error.within(&source.resolve(&file).display().to_string()))
+/// The fixed schedule of a single switch, if its scheduler follows one.
+fn fixed(
+    table: &Table,
+    fabric: &Fabric,
+    ports: usize,
+    given: Option<Given>,
+) -> Result<Option<Arc<FixedSchedule>>> {
+    match (given, fabric.scheduler == FIXED) {
+        (Some(given), true) => {
+            let (slice, dark) = (
+                Fabric::slice(table, fabric.frame)?,
+                fabric.reconfiguration_delay,
+            );
+            let schedule = given.parse(|text| FixedSchedule::parse(text, ports, slice, dark))?;
+            Ok(Some(schedule.into()))
         }
-        (None, None) => {
+        (None, true) => {
             let why = "\"fixed\" needs a schedule; add schedule_file = \"...\"";
             Err(table.error("scheduler", why))
         }
-        (Some(_), Some(_)) => {
-            Err(table.error("schedule", "`schedule_file` is given too; keep one"))
+        (Some(given), false) if table.node("scheduler").is_none() => {
+            Err(given.error("the default scheduler would ignore it; add scheduler = \"fixed\""))
         }
+        _ => Ok(None),
     }
 }
 
-fn ports(top: &Table, fabric: &Table) -> Result<Vec<Port>> {
-    let tables = top.tables(&Port::SCHEMA)?;
-    let numbered = |index: usize| Port {
+fn numbered(index: usize) -> Port {
+    Port {
         name: index.to_string(),
         ..Port::default()
-    };
+    }
+}
+
+/// None, if the file has neither `[[port]]` tables nor a count.
+fn ports(top: &Table, fabric: &Table) -> Result<Vec<Port>> {
+    let tables = top.tables(&Port::SCHEMA)?;
     match (Fabric::ports(fabric)?, tables.len()) {
         (Some(count), 0) => return Ok((0..count).map(numbered).collect()),
         (Some(count), given) if count != given => {
             let why = format!("there are {given} [[port]] tables, not {count}; remove this key");
             return Err(fabric.error("ports", why));
-        }
-        (None, 0) => {
-            return Err(ConfigError::at(
-                None,
-                "there are no ports; add a [[port]] table with `name` and `device` for each, or \
-                 for `optiq simulate` a line like `ports = 8` under [fabric]",
-            ));
         }
         (_, given) if given > MAX_PORTS => {
             return Err(tables[MAX_PORTS]

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use crate::declare::{table, words};
 use crate::error::Result;
 use crate::fixed::{FixedSchedule, Span};
+use crate::network::{Slices, TimeFlowTable};
 use crate::table::{Schema, Table};
 use crate::units::{Amount, LineQueue, Picos, Rate, Ratio, parse_amount};
 use crate::values::*;
@@ -18,6 +19,16 @@ pub const MAX_LIVE_PORTS: usize = 64;
 pub const MAX_PORTS: usize = 1024;
 /// The scheduler name that selects a fixed schedule.
 pub const FIXED: &str = "fixed";
+/// That of an output-queued packet switch, the baseline.
+pub const IDEAL: &str = "ideal";
+pub(crate) const DIRECT: &str = "direct";
+/// The routing by a user's time-flow table.
+pub const TABLE: &str = "table";
+/// A count of hops is one byte, of which one value is spare.
+pub const MAX_HOPS: u8 = 254;
+const LEAST_DEFAULT_HOPS: usize = 32;
+const MAX_UPLINKS: usize = 64;
+const MAX_DSCP: u8 = 63;
 const MAX_LINE_RATE: Rate = Rate(100_000_000_000_000);
 const MAX_CORE: usize = 1023;
 const MAX_BUFFERS: usize = 1 << 24;
@@ -27,6 +38,7 @@ const SECOND: u64 = 1_000_000_000 * NANOSECOND;
 
 pub(crate) const TABLES: &[Schema] = &[
     Fabric::SCHEMA,
+    Network::SCHEMA,
     PacketSwitch::SCHEMA,
     Runtime::SCHEMA,
     Port::SCHEMA,
@@ -36,14 +48,14 @@ pub(crate) const TABLES: &[Schema] = &[
 
 table! {
     #[derive(Clone, Debug, PartialEq)]
-    pub struct Fabric in "[fabric]", read(table) {
+    pub struct Fabric in "[fabric]", read(table, has_slices: bool) {
         pub line_rate: Rate = default("1Gbps", rate(MAX_LINE_RATE));
         pub cell_size: u32 = default("64", bytes(1, 65_536));
         pub frame: Picos = default("1ms", duration(NANOSECOND, 60 * SECOND));
         pub reconfiguration_delay: Picos = default("20us", duration(0, 60 * SECOND));
-        pub speedup: Ratio = default("2", factor(1024));
+        pub speedup: Ratio = default(if has_slices { "1" } else { "2" }, factor(1024));
         /// The control crate knows the names, and checks this one.
-        pub scheduler: String = default("greedy", lower_case);
+        pub scheduler: String = default(if has_slices { FIXED } else { "greedy" }, lower_case);
         pub release: Release = default("phased", one_of(Release::NAMES));
         fn ports() -> Option<usize> = optional(count(1, MAX_PORTS));
         pub voq_limit: Option<Amount> = optional(positive_amount);
@@ -53,23 +65,31 @@ table! {
         pub propagation_delay: Picos = default("0", duration(0, SECOND));
         /// Wall-clock time for each unit of modelled time.
         pub dilation: Ratio = default("1", factor(1_000_000));
-        fn schedule() -> Option<String> = optional(any_text)
-            => |fabric, _| json!(fabric.fixed_schedule.as_ref().map(|fixed| &fixed.text));
-        fn schedule_file() -> Option<String> = optional(any_text);
+        given schedule => |fabric, _| {
+            let rows = fabric.slices.as_ref().and_then(|slices| slices.rows.as_ref());
+            let fixed = fabric.fixed_schedule.as_ref().map(|fixed| &fixed.text);
+            json!(fixed.or(rows.map(|rows| &rows.text)))
+        };
+        given schedule_file;
         fn slice(frame: Picos) -> Picos
             = default(&frame.to_string(), duration(NANOSECOND, 60 * SECOND))
-            => |fabric, _| fabric.fixed_schedule.as_ref().and_then(|fixed| fixed.slice).into();
+            => |fabric, _| {
+                let fixed = fabric.fixed_schedule.as_ref().and_then(|fixed| fixed.slice);
+                fixed.or(fabric.slices.as_ref().map(|slices| slices.length)).into()
+            };
     }
     derived {
-        /// Present exactly when the scheduler is [`FIXED`].
+        /// With the scheduler [`FIXED`], a single switch has the first and a network the second.
         pub fixed_schedule: Option<Arc<FixedSchedule>> = None;
+        pub slices: Option<Slices> = None;
     }
 }
 
 impl Fabric {
     pub const LONGEST_QUEUE: Picos = Picos(60 * SECOND);
 
-    /// The time that hosts must be able to resolve: a frame, or a fixed schedule's longest circuit.
+    /// The time that hosts must be able to resolve: a frame, or if that is less a network's slice
+    /// or a fixed schedule's longest circuit.
     pub fn time_scale(&self) -> Picos {
         let cell_picos = 8e12 * f64::from(self.cell_size) / self.line_rate.0 as f64;
         let steps = self.fixed_schedule.iter().flat_map(|fixed| &fixed.steps);
@@ -81,7 +101,8 @@ impl Fabric {
                     Picos((cells as f64 * cell_picos / self.speedup.to_f64()) as u64)
                 }
             });
-        holds.max().map_or(self.frame, |hold| hold.min(self.frame))
+        let slice = self.slices.as_ref().map(|slices| slices.length);
+        (holds.max().or(slice)).map_or(self.frame, |hold| hold.min(self.frame))
     }
 }
 
@@ -93,12 +114,43 @@ words! {
 }
 
 table! {
+    #[derive(Clone, Debug, PartialEq, Eq)]
+    pub struct Network in "[network]", read(table, ports: Option<usize>, default_routing: &str) {
+        pub hosts_per_node: usize = default("1", count(1, MAX_PORTS));
+        pub nodes: usize
+            = inferred(ports.map(|ports| ports.div_ceil(hosts_per_node)), count(1, MAX_PORTS));
+        pub uplinks: usize = default("1", count(1, MAX_UPLINKS));
+        /// The control crate knows the names of topologies and routings, and checks these.
+        pub topology: Option<String> = optional(lower_case);
+        pub dimensions: u32 = default("2", count(1, MAX_PORTS.ilog2()));
+        pub seed: u64 = default("1", count(0, i64::MAX as u64));
+        pub routing: String = default(default_routing, lower_case);
+        pub bulk_routing: Option<String> = optional(lower_case);
+        /// CS1 by default, which is commonly used for bulk.
+        pub bulk_dscp: u8 = default("8", count(0, MAX_DSCP));
+        pub hop_delay: Picos = default("0", duration(0, SECOND));
+        pub hop_limit: u8 = inferred(
+            Some(nodes.clamp(LEAST_DEFAULT_HOPS, MAX_HOPS.into()) as u8),
+            count(1, MAX_HOPS)
+        );
+        given table => |network, _| json!(network.time_flow.as_ref().map(|table| &table.text));
+        given table_file;
+    }
+    derived {
+        /// Present when a routing in use is [`TABLE`].
+        pub time_flow: Option<Arc<TimeFlowTable>> = None;
+    }
+}
+
+table! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct PacketSwitch in "[packet_switch]", read(table, line_rate: Rate) {
         /// What it can take from each input, and give to each output.
         pub rate: Rate = required(rate(line_rate));
         /// A batch's entries up to this size go here first.
         pub threshold: Amount = default("0", parse_amount);
+        /// `None` is that of the circuits.
+        pub propagation_delay: Option<Picos> = optional(duration(0, SECOND));
     }
 }
 

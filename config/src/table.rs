@@ -114,9 +114,13 @@ impl<'a> Table<'a> {
     }
 
     pub fn required<T>(&self, key: &str, parse: impl Parser<T>) -> Result<T> {
+        self.inferred(key, None, parse)
+    }
+
+    /// A key that is required unless its value follows from others.
+    pub fn inferred<T>(&self, key: &str, value: Option<T>, parse: impl Parser<T>) -> Result<T> {
         let why = || format!("this key is missing; add it to {}", self.heading);
-        self.optional(key, parse)?
-            .ok_or_else(|| self.error(key, why()))
+        (self.optional(key, parse)?.or(value)).ok_or_else(|| self.error(key, why()))
     }
 
     pub fn list<T>(&self, key: &str, parse: impl Parser<T>) -> Result<Vec<T>> {

@@ -6,9 +6,6 @@ use optiq_config::{FixedSchedule, Span};
 
 use crate::{Cells, Circuit, Schedule, Tick, Timing};
 
-/// Keeps a tick count times a step's parts within 128 bits.
-const MAX_PARTS: u128 = 1 << 54;
-
 /// Steps end at exact fractions of a tick and are rounded up each time round, so nothing drifts.
 #[derive(Clone, Debug)]
 pub struct Cycle {
@@ -19,10 +16,7 @@ pub struct Cycle {
 
 impl Cycle {
     pub(crate) fn new(schedule: &FixedSchedule, timing: &Timing) -> Result<Self, String> {
-        let (parts_per_pico, parts_per_tick) = timing.ticks_per_pico();
-        if parts_per_pico.max(parts_per_tick) > MAX_PARTS {
-            return Err("a fixed schedule cannot be timed exactly at this line_rate and speedup; give them fewer digits".to_owned());
-        }
+        let (parts_per_pico, parts_per_tick) = timing.exact_ticks_per_pico()?;
         let mut end = 0;
         let mut steps = Vec::new();
         for step in &schedule.steps {

@@ -1,10 +1,11 @@
 //! A configuration in the model's own units.
 
 use optiq_config::text::{nearest, quote};
-use optiq_config::units::{Picos, Ratio};
-use optiq_config::{Config, ConfigError, FIXED, Release};
+use optiq_config::units::{Amount, Picos, Ratio};
+use optiq_config::{Config, ConfigError, FIXED, IDEAL, Release};
 
 use crate::cycle::Cycle;
+use crate::network::{NetworkShape, Sliced};
 use crate::scale::scale_up;
 use crate::schedulers::{self, ALGORITHMS, Algorithm, BatchScheduler};
 use crate::{Cells, Slots, Tick, Timing};
@@ -25,12 +26,18 @@ pub struct Model {
     pub scheduling: Scheduling,
     pub limits: VoqLimits,
     pub packet_switch: Option<PacketSwitch>,
+    /// `None` for a single optical switch.
+    pub network: Option<NetworkShape>,
 }
 
 #[derive(Clone, Debug)]
 pub enum Scheduling {
     Batches(BatchScheduler),
+    /// A single switch's schedule, and a network's.
     Fixed(Cycle),
+    Sliced(Sliced),
+    /// No circuits: an output-queued packet switch.
+    Ideal,
 }
 
 /// Limits on the cells that wait in one VOQ with no place in a schedule yet.
@@ -47,6 +54,24 @@ pub struct PacketSwitch {
     pub threshold: Cells,
 }
 
+impl VoqLimits {
+    fn new(config: &Config, timing: &Timing, has_batches: bool) -> Self {
+        let fabric = &config.fabric;
+        // A node's queue fills for a slice, or from all its hosts for a batch.
+        let period = match (&config.network, &fabric.slices) {
+            (Some(network), _) if has_batches => timing.frame.0 * network.hosts_per_node as u64,
+            (_, Some(slices)) => timing.frame.0.max(timing.ticks_for(slices.length).0),
+            _ => timing.frame.0,
+        };
+        let default = (VOQ_FRAMES * period).max(VOQ_BYTES.div_ceil(fabric.cell_size.into()));
+        let cells = |limit: Amount| Cells(limit.cells(fabric.cell_size));
+        Self {
+            drop_above: fabric.voq_limit.map_or(Cells(default), cells),
+            mark_above: fabric.ecn_threshold.map(cells),
+        }
+    }
+}
+
 impl Model {
     pub fn new(config: &Config) -> Result<Self, ConfigError> {
         Self::with_scheduler(config, None)
@@ -58,45 +83,57 @@ impl Model {
         own: Option<&BatchScheduler>,
     ) -> Result<Self, ConfigError> {
         let fabric = &config.fabric;
-        let timing = Timing::new(fabric);
+        let timing = Timing::new(config);
         let delay = timing.ticks_for(fabric.reconfiguration_delay);
-        let fixed = fabric.fixed_schedule.as_deref().filter(|_| own.is_none());
-        check_frame(config, &timing, fixed.is_none().then_some(delay))?;
-        let scheduling = match (fixed, own) {
-            (_, Some(own)) => Scheduling::Batches(own.clone()),
-            (Some(schedule), None) => Scheduling::Fixed(
+        let has_batches = own.is_some() || ![FIXED, IDEAL].contains(&&fabric.scheduler[..]);
+        check_frame(config, &timing, has_batches.then_some(delay))?;
+        let network = NetworkShape::new(config, &timing, own.is_some());
+        let limits = VoqLimits::new(config, &timing, has_batches);
+        let sliced = config.network.as_ref().zip(fabric.slices.as_ref());
+        let scheduling = match (own, &fabric.fixed_schedule, sliced.zip(network)) {
+            (Some(own), ..) => Scheduling::Batches(own.clone()),
+            (_, Some(schedule), _) => Scheduling::Fixed(
                 Cycle::new(schedule, &timing)
                     .map_err(|why| config.error_at("fabric.scheduler", why))?,
             ),
-            (None, None) => Scheduling::Batches(algorithm(config)?.into()),
+            (.., Some((settings, shape))) => Scheduling::Sliced(Sliced::new(
+                config,
+                settings,
+                (shape, timing),
+                [delay, limits.drop_above],
+            )?),
+            _ if has_batches => Scheduling::Batches(algorithm(config)?.into()),
+            _ => Scheduling::Ideal,
         };
-        let default_limit =
-            (VOQ_FRAMES * timing.frame.0).max(VOQ_BYTES.div_ceil(fabric.cell_size.into()));
         Ok(Self {
             ports: config.ports.len(),
             timing,
             delay,
-            release: if fixed.is_some() {
-                Release::Eager
-            } else {
+            release: if has_batches {
                 fabric.release
+            } else {
+                Release::Eager
             },
             scheduling,
-            limits: VoqLimits {
-                drop_above: Cells(
-                    fabric
-                        .voq_limit
-                        .map_or(default_limit, |limit| limit.cells(fabric.cell_size)),
-                ),
-                mark_above: fabric
-                    .ecn_threshold
-                    .map(|limit| Cells(limit.cells(fabric.cell_size))),
-            },
+            limits,
+            network,
             packet_switch: config.packet_switch.map(|switch| PacketSwitch {
                 share: Ratio::new(switch.rate.0, fabric.line_rate.0),
                 threshold: Cells(switch.threshold.cells(fabric.cell_size)),
             }),
         })
+    }
+
+    /// The switch that a batch scheduler sees. In a network its ports are the nodes.
+    pub fn of_nodes(&self) -> Self {
+        let Some(shape) = self.network else {
+            return self.clone();
+        };
+        Self {
+            ports: shape.nodes,
+            timing: (self.timing).of_nodes(shape.hosts_per_node, shape.uplinks, self.delay),
+            ..self.clone()
+        }
     }
 
     /// The user's scheduler, if one is in force.
@@ -107,7 +144,8 @@ impl Model {
         }
     }
 
-    /// Each reason why admissible traffic might wait 3T or more, or be dropped.
+    /// Each reason why admissible traffic might wait 3T or more, or be dropped. A network with slices
+    /// has no such bound.
     pub fn caveats(&self) -> Vec<String> {
         let mut caveats = Vec::new();
         match &self.scheduling {
@@ -115,6 +153,8 @@ impl Model {
                 caveats.push("the 3T delay bound does not hold for a fixed schedule".to_owned());
                 return caveats;
             }
+            Scheduling::Sliced(sliced) => return sliced.faults(),
+            Scheduling::Ideal => return caveats,
             Scheduling::Batches(algorithm) if !algorithm.bounded => caveats.push(format!(
                 "the 3T delay bound is not guaranteed with the {} scheduler; use greedy or refined for that",
                 algorithm.name
@@ -144,13 +184,15 @@ impl Model {
     }
 }
 
+/// The names that `scheduler` may have.
+pub fn scheduler_names() -> impl Iterator<Item = &'static str> {
+    let live = ALGORITHMS.iter().filter(|algorithm| algorithm.live);
+    live.map(|algorithm| algorithm.name).chain([FIXED, IDEAL])
+}
+
 fn algorithm(config: &Config) -> Result<&'static Algorithm, ConfigError> {
     let name = &config.fabric.scheduler;
-    let live = ALGORITHMS.iter().filter(|algorithm| algorithm.live);
-    let names: Vec<&str> = live
-        .map(|algorithm| algorithm.name)
-        .chain([FIXED])
-        .collect();
+    let names: Vec<&str> = scheduler_names().collect();
     let why = match schedulers::find(name) {
         Some(algorithm) if algorithm.live => return Ok(algorithm),
         Some(_) => "is too slow to run every frame, and is for `optiq schedule` only.".to_owned(),

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use optiq_config::text::quote;
-use optiq_config::{Config, FIXED};
+use optiq_config::{Config, FIXED, IDEAL};
 use optiq_control::schedulers::{self, BatchScheduler};
 use optiq_control::{Model, Scheduler};
 
@@ -69,7 +69,7 @@ fn check_name(name: &str) -> Result<(), String> {
     let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
     let cure = if !(1..=LONGEST).contains(&name.chars().count()) || !name.chars().all(is_plain) {
         format!("use 1 to {LONGEST} letters, digits, `-`, `_` or `.`")
-    } else if name == FIXED || schedulers::find(name).is_some() {
+    } else if [FIXED, IDEAL].contains(&name) || schedulers::find(name).is_some() {
         "a built-in one has that name, so choose another".to_owned()
     } else {
         return Ok(());

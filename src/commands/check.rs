@@ -8,13 +8,14 @@ use std::time::Instant;
 use optiq_config::units::Picos;
 use optiq_config::{Config, Driver};
 use optiq_control::{Demand, Model, Planner, Scheduling};
+use optiq_model::Snapshot;
 use optiq_ports as ports;
 use optiq_workers::LOG_RING_BYTES;
 use serde_json::json;
 
 use crate::failure::bad_input;
 use crate::host;
-use crate::results::{ModelSummary, bytes, nanos};
+use crate::results::{ModelSummary, NetworkSummary, bytes, nanos, schedule_rows};
 use crate::setup::Setup;
 
 #[derive(clap::Args)]
@@ -49,6 +50,10 @@ impl Args {
                 "delay_bound_ns": model.timing.delay_bound_ns(),
                 "memory_bytes": live.as_ref().map(Setup::memory_bytes),
                 "threads": live.as_ref().map(|live| live.layout.threads.iter().map(ToString::to_string).collect::<Vec<_>>()),
+                "schedule": match &model.scheduling {
+                    Scheduling::Sliced(sliced) => Some(Vec::from_iter(schedule_rows(sliced.timetable()))),
+                    _ => None,
+                },
                 "warnings": warnings,
                 "settings": config.to_json(),
             });
@@ -88,6 +93,7 @@ fn slow_scheduler(Setup { config, model, .. }: &Setup) -> Option<String> {
     let Scheduling::Batches(algorithm) = &model.scheduling else {
         return None;
     };
+    let model = &model.of_nodes();
     let (ports, timing) = (model.ports as u64, &model.timing);
     let entry =
         |index: u64| 1 + (index.wrapping_mul(0x9e37_79b9) >> 7) % (timing.frame.0 / ports).max(1);
@@ -150,10 +156,9 @@ fn describe_model(out: &mut impl Write, config: &Config, model: &Model) -> io::R
             algorithm.name,
             model.release.name()
         )?;
-        let fibre = if timing.propagation_ns > 0 {
-            " and propagation"
-        } else {
-            ""
+        let fibre = match timing.delay_bound_ns() > timing.nanos(timing.frame_start(3)) {
+            true => " and propagation",
+            false => "",
         };
         writeln!(
             out,
@@ -171,12 +176,13 @@ fn describe_model(out: &mut impl Write, config: &Config, model: &Model) -> io::R
             "scheduler    fixed, {lit} configurations, eager release"
         )?;
     }
+    describe_network(out, config, model)?;
     if let Some(switch) = config.packet_switch {
-        writeln!(
-            out,
-            "hybrid       a packet switch of {} a port",
-            switch.rate
-        )?;
+        let delay = switch
+            .propagation_delay
+            .map(|it| format!(", with a propagation delay of {it}"));
+        let (rate, delay) = (switch.rate, delay.unwrap_or_default());
+        writeln!(out, "hybrid       a packet switch of {rate} a port{delay}")?;
     }
     if fabric.dilation.numerator > 1 {
         writeln!(
@@ -191,6 +197,29 @@ fn describe_model(out: &mut impl Write, config: &Config, model: &Model) -> io::R
         "VOQ limit    {limit} cells, {}",
         bytes(limit.saturating_mul(timing.cell_size.into()))
     )
+}
+
+fn describe_network(out: &mut impl Write, config: &Config, model: &Model) -> io::Result<()> {
+    if matches!(model.scheduling, Scheduling::Ideal) {
+        return writeln!(out, "scheduler    ideal: an output-queued packet switch");
+    }
+    let summary = NetworkSummary::new(model, &Snapshot::default());
+    let Some((summary, settings)) = summary.zip(config.network.as_ref()) else {
+        return Ok(());
+    };
+    writeln!(out, "network      {summary}")?;
+    if let Some(slices) = &config.fabric.slices {
+        let topology = settings.topology.as_deref().unwrap_or("its own schedule");
+        let (length, dark) = (slices.length, model.delay);
+        writeln!(
+            out,
+            "topology     {topology}, with slices of {length} and C = {dark} cell times"
+        )?;
+        for (key, name) in settings.routings() {
+            writeln!(out, "{key:12} {name}")?;
+        }
+    }
+    writeln!(out, "hop delay    {}", settings.hop_delay)
 }
 
 fn describe_host(out: &mut impl Write, live: &Setup) -> io::Result<()> {

@@ -56,6 +56,18 @@ struct Change {
     /// The length of each row of an OpenOptics schedule
     #[arg(long, value_name = "TIME")]
     slice: Option<String>,
+    /// A network's topology, in place of its schedule: rotor, opera or shale
+    #[arg(long, value_name = "NAME")]
+    topology: Option<String>,
+    /// A network's routing, such as rotorlb
+    #[arg(long, value_name = "NAME")]
+    routing: Option<String>,
+    /// Its routing for bulk; or `none`
+    #[arg(long, value_name = "NAME")]
+    bulk_routing: Option<String>,
+    /// A time-flow table to route by; - is standard input
+    #[arg(long, value_name = "FILE")]
+    table_file: Option<PathBuf>,
     /// The dark time before each configuration, such as 2us
     #[arg(long, value_name = "TIME")]
     reconfiguration_delay: Option<String>,
@@ -132,7 +144,8 @@ impl Change {
 
     fn patch(&self) -> Result<Value> {
         let mut patch = json!({});
-        let schedule = self.schedule_file.as_deref().map(read).transpose()?;
+        let schedule = read(self.schedule_file.as_deref(), "--schedule-file")?;
+        let table = read(self.table_file.as_deref(), "--table-file")?;
         if schedule.is_some() && self.scheduler.as_ref().is_some_and(|name| name != FIXED) {
             return Err(bad_input(
                 "only the `fixed` scheduler uses --schedule-file; leave out one of the two",
@@ -150,12 +163,17 @@ impl Change {
             ("fabric", "release", &self.release),
             ("fabric", "voq_limit", &self.voq_limit),
             ("fabric", "ecn_threshold", &self.ecn_threshold),
+            ("network", "topology", &self.topology),
+            ("network", "routing", &self.routing),
+            ("network", "bulk_routing", &self.bulk_routing),
+            ("network", "table", &table),
             ("packet_switch", "rate", &self.packet_switch_rate),
             ("packet_switch", "threshold", &self.packet_switch_threshold),
         ] {
             match (key, value.as_deref()) {
                 (_, None) => {}
-                ("voq_limit", Some("default")) | ("ecn_threshold", Some("none")) => {
+                ("voq_limit", Some("default"))
+                | ("ecn_threshold" | "bulk_routing", Some("none")) => {
                     patch[table][key] = Value::Null
                 }
                 ("rate", Some("none")) if self.packet_switch_threshold.is_none() => {
@@ -195,15 +213,18 @@ impl Change {
     }
 }
 
-fn read(path: &Path) -> Result<String> {
+fn read(path: Option<&Path>, option: &str) -> Result<Option<String>> {
+    let Some(path) = path else {
+        return Ok(None);
+    };
     let text = if path == Path::new("-") {
         read_all(io::stdin(), MAX_REQUEST as u64)
     } else {
         File::open(path).and_then(|file| read_all(file, MAX_REQUEST as u64))
     };
-    text.map_err(|error| {
+    text.map(Some).map_err(|error| {
         bad_input(format!(
-            "cannot read {}: {error}; check --schedule-file",
+            "cannot read {}: {error}; check {option}",
             path.display()
         ))
     })

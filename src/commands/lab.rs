@@ -96,6 +96,21 @@ struct SwitchOptions {
     /// The scheduler, such as greedy
     #[arg(long, value_name = "NAME")]
     scheduler: Option<String>,
+    /// Make the hosts a network that follows this topology: rotor, opera or shale
+    #[arg(long, value_name = "NAME")]
+    topology: Option<String>,
+    /// The network's routing, such as rotorlb
+    #[arg(long, value_name = "NAME")]
+    routing: Option<String>,
+    /// The uplinks of each node
+    #[arg(long, value_name = "N")]
+    uplinks: Option<u32>,
+    /// The hosts on each node
+    #[arg(long, value_name = "N")]
+    hosts_per_node: Option<u32>,
+    /// The length of a slice, such as 200us
+    #[arg(long, value_name = "TIME")]
+    slice: Option<String>,
     /// When packets may leave
     #[arg(long, value_parser = ["phased", "eager"])]
     release: Option<String>,
@@ -187,7 +202,15 @@ impl SwitchOptions {
             }
             table
         };
-        json!({
+        let network = given(json!({
+            "topology": self.topology,
+            "routing": self.routing,
+            "uplinks": self.uplinks,
+            "hosts_per_node": self.hosts_per_node,
+        }));
+        // An empty table would make a network too.
+        given(json!({
+            "network": (network != json!({})).then_some(network),
             "fabric": given(json!({
                 "line_rate": self.line_rate,
                 "cell_size": self.cell_size,
@@ -195,6 +218,7 @@ impl SwitchOptions {
                 "reconfiguration_delay": self.reconfiguration_delay,
                 "speedup": self.speedup,
                 "scheduler": self.scheduler,
+                "slice": self.slice,
                 "release": self.release,
                 "line_queue": self.line_queue,
                 "line_ecn_threshold": self.line_ecn_threshold,
@@ -205,6 +229,6 @@ impl SwitchOptions {
                 "host_cores": self.host_cores,
                 "send_wait": self.send_wait,
             })),
-        })
+        }))
     }
 }

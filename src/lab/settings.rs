@@ -96,7 +96,8 @@ impl Settings {
             None => String::new(),
         };
         let lacks_ports = source.parse::<toml::Table>().is_ok_and(|table| {
-            let count = table.get("fabric").and_then(|fabric| fabric.get("ports"));
+            let count = |name, key| table.get(name).and_then(|table| table.get(key));
+            let count = count("fabric", "ports").or(count("network", "nodes"));
             count.is_none() && !table.contains_key("port")
         });
         if lacks_ports {

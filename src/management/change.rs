@@ -1,6 +1,6 @@
 //! Checks a change to a running switch's settings, as a whole.
 
-use optiq_config::{Config, FIXED};
+use optiq_config::{Config, FIXED, Network, TABLE};
 use optiq_control::Model;
 use optiq_control::schedulers::BatchScheduler;
 use serde_json::{Map, Value, json};
@@ -16,6 +16,17 @@ const CHANGEABLE_FABRIC: [&str; 7] = [
     "ecn_threshold",
 ];
 
+const CHANGEABLE_NETWORK: [&str; 8] = [
+    "topology",
+    "dimensions",
+    "seed",
+    "routing",
+    "bulk_routing",
+    "bulk_dscp",
+    "hop_limit",
+    "table",
+];
+
 /// The settings after a JSON merge patch, or why none of it can be applied.
 ///
 /// `own` is the user's scheduler that the switch started with. A patch that names no scheduler
@@ -28,11 +39,19 @@ pub fn check(
 ) -> Result<(Config, Model), String> {
     let mut patch = Value::Object(patch);
     let mut next_own = model.own_scheduler();
-    if let Some(fabric) = patch.get_mut("fabric").and_then(Value::as_object_mut) {
-        // Reading a file could block, and would use the switch's privileges in place of the client's.
-        if fabric.contains_key("schedule_file") {
-            return Err("schedule_file: a running switch reads no files; send the file's text as `schedule`".to_owned());
+    // Reading a file could block, and would use the switch's privileges in place of the client's.
+    for (table, key) in [("fabric", "schedule"), ("network", "table")] {
+        if patch[table].get(format!("{key}_file")).is_some() {
+            return Err(format!(
+                "{key}_file: a running switch reads no files; send the file's text as `{key}`"
+            ));
         }
+    }
+    if let Some(network) = &config.network {
+        complete_for_network(&mut patch, config, network);
+        next_own = next_own.filter(|_| patch["network"]["topology"].is_null());
+    }
+    if let Some(fabric) = patch.get_mut("fabric").and_then(Value::as_object_mut) {
         if let Some(schedule) = fabric
             .get_mut("schedule")
             .filter(|schedule| !schedule.is_null())
@@ -52,14 +71,49 @@ pub fn check(
     }
     let changed = config.patched(&patch).map_err(|error| error.to_string())?;
     if let Some(key) = first_difference(&fixed_part(config), &fixed_part(&changed)) {
+        let network = config
+            .network
+            .as_ref()
+            .map(|_| CHANGEABLE_NETWORK.join(", "));
         return Err(format!(
-            "{key} cannot change while the switch runs; restart it for that. These can: {}, and under fabric {}",
+            "{} These can: {}, and under fabric {}{}",
+            cannot_change(&key),
             CHANGEABLE_TABLES.join(", "),
-            CHANGEABLE_FABRIC.join(", ")
+            CHANGEABLE_FABRIC.join(", "),
+            network.map_or(String::new(), |keys| format!(", and under network {keys}"))
         ));
     }
-    let model = Model::with_scheduler(&changed, next_own).map_err(|error| error.to_string())?;
-    Ok((changed, model))
+    let mut next = Model::with_scheduler(&changed, next_own).map_err(|error| error.to_string())?;
+    let uplinks = |model: &Model| model.network.map(|shape| shape.uplinks);
+    if uplinks(model) != uplinks(&next) {
+        return Err(cannot_change("whether the scheduler is ideal"));
+    }
+    // The outputs keep the delays that they started with, also while there is no packet switch.
+    if next.packet_switch.is_some() && next.timing != model.timing {
+        return Err(cannot_change("packet_switch.propagation_delay"));
+    }
+    next.timing = model.timing;
+    Ok((changed, next))
+}
+
+fn cannot_change(what: &str) -> String {
+    format!("{what} cannot change while the switch runs; restart it for that.")
+}
+
+fn complete_for_network(patch: &mut Value, config: &Config, network: &Network) {
+    if let fabric @ (Value::Null | Value::Object(_)) = &mut patch["fabric"]
+        && fabric["speedup"].is_null()
+    {
+        // Its default depends on the scheduler.
+        fabric["speedup"] = config.fabric.speedup.into();
+    }
+    let given = &patch["network"];
+    let names_routing = ["routing", "bulk_routing"]
+        .iter()
+        .any(|key| !given[key].is_null());
+    if !given["table"].is_null() && !names_routing && network.time_flow.is_none() {
+        patch["network"]["routing"] = TABLE.into();
+    }
 }
 
 fn fixed_part(config: &Config) -> Value {
@@ -71,6 +125,7 @@ fn fixed_part(config: &Config) -> Value {
     let mut settings = config.to_json();
     without(&mut settings, &CHANGEABLE_TABLES);
     without(&mut settings["fabric"], &CHANGEABLE_FABRIC);
+    without(&mut settings["network"], &CHANGEABLE_NETWORK);
     for port in settings["port"].as_array_mut().into_iter().flatten() {
         without(port, &["forward_to"]);
     }

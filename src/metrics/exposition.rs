@@ -23,6 +23,7 @@ impl Exposition {
         verdict(&mut page, summary);
         switch(&mut page, summary);
         ports(&mut page, summary);
+        network(&mut page, summary);
         let histograms = [
             (
                 "transit_seconds",
@@ -88,6 +89,28 @@ fn verdict(page: &mut Page, summary: &Summary) {
     }
 }
 
+fn network(page: &mut Page, summary: &Summary) {
+    let Some(network) = &summary.network else {
+        return;
+    };
+    page.metric(
+        "hop_packets_total",
+        "Packets sent, by the circuits that they crossed.",
+    );
+    for (hops, packets) in network.hops.iter().enumerate() {
+        page.sample(&[("hops", &hops.to_string())], packets);
+    }
+    page.metric("uplink_cells_total", "Cells that each uplink has carried.");
+    for (node, uplinks) in network.uplink_cells.iter().enumerate() {
+        for (uplink, cells) in uplinks.iter().enumerate() {
+            page.sample(
+                &[("node", &node.to_string()), ("uplink", &uplink.to_string())],
+                cells,
+            );
+        }
+    }
+}
+
 fn switch(page: &mut Page, summary: &Summary) {
     let scheduler = summary.scheduler();
     page.family("info", "gauge", "The version, and the scheduler in force.")
@@ -141,6 +164,11 @@ fn switch(page: &mut Page, summary: &Summary) {
             "configurations_total",
             "Configurations that the scheduler made.",
             frames.configurations,
+        ),
+        (
+            "reordered_packets_total",
+            "Packets sent after a later one between the same ports.",
+            summary.reordered,
         ),
         ("changes_total", "Changes of settings.", summary.changes),
         ("queued_packets", "Packets in the switch.", summary.queued),

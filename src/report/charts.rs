@@ -58,7 +58,11 @@ pub fn delay(summary: &Summary) -> String {
         name: format!("3T bound, {}", nanos(bound)),
         points: vec![(bound as f64, 0.0), (bound as f64, 1.0)],
     };
-    distribution("Delay", &summary.delay_ns.spread, Some(line))
+    distribution(
+        "Delay",
+        &summary.delay_ns.spread,
+        summary.has_frames().then_some(line),
+    )
 }
 
 pub fn transit(summary: &Summary) -> String {

@@ -31,20 +31,24 @@ pub fn busiest_frames(summary: &Summary) -> Vec<&Frame> {
     frames
 }
 
-pub fn demand_of(frame: &Frame, summary: &Summary) -> Vec<Vec<u64>> {
-    let mut rows = summary.matrix(|_| 0);
-    for &(input, output, cells) in &frame.demand {
+pub fn demand_of(frame: Option<&Frame>, summary: &Summary) -> Vec<Vec<u64>> {
+    let mut rows = vec![vec![0; summary.scheduled_ports()]; summary.scheduled_ports()];
+    for &(input, output, cells) in frame.iter().flat_map(|frame| &frame.demand) {
         rows[usize::from(input)][usize::from(output)] = cells;
     }
     rows
 }
 
 pub fn draw(summary: &Summary) -> String {
-    let names: Vec<String> = summary.ports.iter().map(|port| port.name.clone()).collect();
+    let names: Vec<String> = match &summary.network {
+        Some(network) => (0..network.nodes).map(|node| node.to_string()).collect(),
+        None => summary.ports.iter().map(|port| port.name.clone()).collect(),
+    };
     let model = &summary.model;
+    let uplinks = summary.network.as_ref().map_or(1, |it| it.uplinks as u64);
     let cell_ns = model.slot_ns * model.frame_slots as f64 / model.room_cells.max(1) as f64;
     let picture = |title: &str, schedule: &Schedule, frame: Option<&Frame>| {
-        let rows = frame.map_or_else(|| summary.matrix(|_| 0), |frame| demand_of(frame, summary));
+        let rows = demand_of(frame, summary);
         timelines(&[Timeline {
             title,
             demand: &Demand::from_rows(&rows).unwrap_or_default(),
@@ -75,7 +79,10 @@ pub fn draw(summary: &Summary) -> String {
             frame.frame,
             if frame.overloaded { ", overloaded" } else { "" },
             count(frame.length),
-            count(model.room_cells)
+            count(
+                (model.room_cells.saturating_mul(uplinks))
+                    .saturating_sub((uplinks - 1).saturating_mul(frame.delay))
+            )
         );
         pictures.push(picture(&title, &frame.schedule(), Some(frame)));
     }
@@ -88,6 +95,9 @@ pub fn draw(summary: &Summary) -> String {
     );
     if summary.sample_frames.iter().any(|frame| frame.overloaded) {
         caption += " In an overloaded frame an output may take fewer cells than are drawn.";
+    }
+    if summary.network.is_some() {
+        caption += " The inputs and outputs are nodes. The schedule is then laid over the uplinks, end to end.";
     }
     let mut html = note(&caption);
     html += first;

@@ -8,6 +8,7 @@ mod circuits;
 mod flows;
 mod heat;
 mod html;
+mod network;
 mod read;
 
 use std::time::{Duration, UNIX_EPOCH};
@@ -33,8 +34,14 @@ pub fn page(summary: &Summary, title: &str) -> String {
             .collect(),
         section("Throughput and drops", &traffic(summary)),
         section("Delay and lateness", &timing(summary)),
+        (summary.network.as_ref())
+            .map(|it| section("Network", &network::draw(it)))
+            .unwrap_or_default(),
         section("Demand", &demand(summary)),
-        section("Circuits", &circuits::draw(summary)),
+        match summary.has_frames() {
+            true => section("Circuits", &circuits::draw(summary)),
+            false => String::new(),
+        },
         section("Ports", &ports(summary)),
         section("To repeat it", &settings(summary)),
     ];
@@ -83,12 +90,22 @@ fn heading(summary: &Summary) -> String {
     }
     let mut facts = vec![
         format!("{} ports at {}", summary.ports.len(), setting("line_rate")),
-        format!("{} scheduler", summary.scheduler()),
-        format!("frame {}", setting("frame")),
-        format!("speedup {}", setting("speedup")),
+        match summary.has_frames() {
+            true => format!("{} scheduler", summary.scheduler()),
+            false => summary.circuits(),
+        },
     ];
-    if !circuits::is_fixed(summary) {
+    let keys: &[&str] = match (summary.has_frames(), &summary.network) {
+        (true, _) => &["frame", "speedup"],
+        (false, Some(_)) => &["slice", "speedup"],
+        (false, None) => &[],
+    };
+    facts.extend(keys.iter().map(|key| format!("{key} {}", setting(key))));
+    let has_batches = summary.has_frames() && !circuits::is_fixed(summary);
+    if has_batches || summary.network.is_some() {
         facts.push(format!("dark {}", setting("reconfiguration_delay")));
+    }
+    if has_batches {
         facts.push(format!("{} release", setting("release")));
     }
     if let Some(rate) = summary.settings["packet_switch"]["rate"].as_str() {
@@ -151,7 +168,10 @@ fn tiles(summary: &Summary) -> String {
         tile(
             "Delay, p99",
             &p99(&delay.spread),
-            &format!("3T bound {}", nanos(delay.bound)),
+            &match summary.has_frames() {
+                true => format!("3T bound {}", nanos(delay.bound)),
+                false => "from arrival to departure".to_owned(),
+            },
         ),
         match summary.mode {
             Mode::Live => tile(
@@ -161,11 +181,18 @@ fn tiles(summary: &Summary) -> String {
             ),
             Mode::Simulation => tile("Lateness", "none", "in virtual time"),
         },
-        tile(
-            "Overloaded frames",
-            &count(frames.overloaded),
-            &format!("of {} with work", count(frames.busy)),
-        ),
+        match summary.network.as_ref().filter(|_| !summary.has_frames()) {
+            Some(network) => tile(
+                "Hops, mean",
+                &format!("{:.2}", network.mean_hops),
+                &format!("{} reordered", percent(summary.reordered, summary.sent)),
+            ),
+            None => tile(
+                "Overloaded frames",
+                &count(frames.overloaded),
+                &format!("of {} with work", count(frames.busy)),
+            ),
+        },
     ];
     format!("<dl class=tiles>\n{}</dl>\n", tiles.concat())
 }
@@ -205,6 +232,7 @@ fn traffic(summary: &Summary) -> String {
     }
     for (packets, what) in [
         (summary.ecn_marked, "Packets marked with ECN"),
+        (summary.reordered, "Packets that a later one overtook"),
         (
             summary.flood_copies,
             "Copies of flooded packets, counted as received",
@@ -231,7 +259,9 @@ fn timing(summary: &Summary) -> String {
             count(over)
         ),
     };
-    if !summary.model.bound_guaranteed {
+    if !summary.has_frames() {
+        verdict.clear();
+    } else if !summary.model.bound_guaranteed {
         verdict += " These settings do not guarantee it.";
     } else if summary.frames.overloaded > 0 {
         verdict += " It is not guaranteed in overloaded frames.";
@@ -274,7 +304,10 @@ fn timing(summary: &Summary) -> String {
 
 fn demand(summary: &Summary) -> String {
     if summary.voqs.is_empty() {
-        return note("No cell entered a VOQ.");
+        return note(match summary.sent {
+            0 => "No cell entered a VOQ.",
+            _ => "A network this large keeps no count for each pair of ports.",
+        });
     }
     let cells = summary.matrix(|voq| voq.carried_cells.saturating_add(voq.waiting_cells));
     let mut maps = vec![heat::map(
@@ -282,11 +315,12 @@ fn demand(summary: &Summary) -> String {
         &cells,
         &summary.ports,
     )];
-    if let Some(frame) = circuits::busiest_frames(summary).first() {
+    let frames = circuits::busiest_frames(summary);
+    if let Some(frame) = frames.first().filter(|_| summary.network.is_none()) {
         let title = format!("Cells in the batch of frame {}", frame.frame);
         maps.push(heat::map(
             &title,
-            &circuits::demand_of(frame, summary),
+            &circuits::demand_of(Some(frame), summary),
             &summary.ports,
         ));
     }

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::failure::bad_input;
-use crate::results::Summary;
+use crate::results::{NetworkSummary, Summary};
 
 /// Twice what 1,024 ports with every VOQ in use come to.
 const MAX_BYTES: u64 = 192 << 20;
@@ -98,6 +98,17 @@ fn parse(text: &str) -> Result<Summary, String> {
     Ok(summary)
 }
 
+fn is_whole(network: &NetworkSummary, ports: usize) -> bool {
+    let &NetworkSummary { nodes, uplinks, .. } = network;
+    let is_row =
+        |row: &Vec<i32>| row.len() == nodes * uplinks && row.iter().all(|&it| it < nodes as i32);
+    (1..=ports).contains(&nodes)
+        && uplinks > 0
+        && network.uplink_use.len() == nodes
+        && network.uplink_use.iter().all(|it| it.len() == uplinks)
+        && network.schedule.iter().all(is_row)
+}
+
 fn check(summary: &Summary) -> Result<(), &'static str> {
     let require = |holds: bool, fault| holds.then_some(()).ok_or(fault);
     let ports = summary.ports.len();
@@ -110,6 +121,12 @@ fn check(summary: &Summary) -> Result<(), &'static str> {
         summary.voqs.iter().all(|voq| exist(voq.input, voq.output)),
         "`voqs` names a port that `ports` lacks",
     )?;
+    require(
+        (summary.network.as_ref()).is_none_or(|network| is_whole(network, ports)),
+        "`network` has lists that do not agree with its size",
+    )?;
+    let exist =
+        |input: u16, output: u16| usize::from(input.max(output)) < summary.scheduled_ports();
     for frame in &summary.sample_frames {
         let demand = frame.demand.iter();
         let mut circuits = frame.configurations.iter().flat_map(|each| &each.circuits);

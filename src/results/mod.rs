@@ -5,6 +5,7 @@ mod files;
 mod flows;
 mod frames;
 mod history;
+mod network;
 mod output_file;
 mod packet_log;
 mod summary;
@@ -18,8 +19,9 @@ pub use flows::{
 };
 pub use frames::{Frame, FrameSamples};
 pub use history::History;
+pub use network::{NetworkSummary, schedule_rows};
 pub use output_file::OutputFile;
-pub use packet_log::{LOG_HEADER, write_log_row};
+pub use packet_log::LogFormat;
 pub use summary::{
     LogSummary, Mode, ModelSummary, PathSummary, PortSummary, Spread, Summary, VoqSummary,
 };

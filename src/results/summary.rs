@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use optiq_config::Config;
+use optiq_config::{Config, FIXED, IDEAL};
 use optiq_control::{Model, Scheduling};
 use optiq_model::{Distribution, DropReason, Drops, Snapshot};
 use serde::{Deserialize, Serialize};
 
 use super::verdict::Run;
-use super::{Evidence, FlowSummary, Frame, History, Verdict};
+use super::{Evidence, FlowSummary, Frame, History, NetworkSummary, Verdict};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -29,6 +29,8 @@ pub struct Summary {
     pub queued: u64,
     pub dropped: BTreeMap<String, u64>,
     pub ecn_marked: u64,
+    /// The packets sent after one that had arrived later at their input, for their output.
+    pub reordered: u64,
     pub frames: Frames,
     pub delay_ns: Delay,
     /// From receipt to arrival, and from receipt to departure.
@@ -38,6 +40,8 @@ pub struct Summary {
     pub send_call_ns: Spread,
     pub receive_error_ns: Spread,
     pub paths: Paths,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub network: Option<NetworkSummary>,
     pub warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log: Option<LogSummary>,
@@ -284,6 +288,8 @@ impl Summary {
             queued: counts.queued,
             dropped: by_reason(&counts.dropped).collect(),
             ecn_marked: counts.ecn_marked,
+            reordered: counts.reordered,
+            network: NetworkSummary::new(model, counts),
             frames: Frames {
                 total: counts.frames,
                 busy: counts.busy_frames,
@@ -355,6 +361,27 @@ impl Summary {
             .as_deref()
             .or(configured)
             .unwrap_or_default()
+    }
+
+    /// Such as `opera, shortest and rotorlb for bulk`, or else the scheduler.
+    pub fn circuits(&self) -> String {
+        let setting = |key| self.settings["network"][key].as_str();
+        let Some(routing) = setting("routing").filter(|_| self.scheduler() == FIXED) else {
+            return self.scheduler().to_owned();
+        };
+        let bulk = setting("bulk_routing").map(|name| format!(" and {name} for bulk"));
+        let topology = setting("topology").unwrap_or(FIXED);
+        format!("{topology}, {routing} routing{}", bulk.unwrap_or_default())
+    }
+
+    /// Whether frames and the 3T bound mean anything. In a network with slices they do not.
+    pub fn has_frames(&self) -> bool {
+        self.scheduler() != IDEAL && self.network.as_ref().is_none_or(|it| it.slices == 0)
+    }
+
+    /// The size of a frame's demand: the nodes of a network, or else the ports.
+    pub fn scheduled_ports(&self) -> usize {
+        (self.network.as_ref()).map_or(self.ports.len(), |network| network.nodes)
     }
 
     pub fn cell_size(&self) -> u64 {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::figures::nanos;
+use super::figures::{nanos, percent};
 use super::summary::{Mode, Spread, Summary};
 
 impl fmt::Display for Spread {
@@ -32,14 +32,15 @@ impl fmt::Display for Summary {
         if let Some(name) = &self.own_scheduler {
             writeln!(f, "scheduler {name}")?;
         }
-        writeln!(
-            f,
-            "time      {}: {} frames, {} busy, {} overloaded",
-            nanos(self.elapsed_ns),
-            frames.total,
-            frames.busy,
-            frames.overloaded
-        )?;
+        if let Some(network) = &self.network {
+            writeln!(f, "network   {}: {network}", self.circuits())?;
+        }
+        write!(f, "time      {}", nanos(self.elapsed_ns))?;
+        if self.has_frames() {
+            let (total, busy, overloaded) = (frames.total, frames.busy, frames.overloaded);
+            write!(f, ": {total} frames, {busy} busy, {overloaded} overloaded")?;
+        }
+        writeln!(f)?;
         writeln!(
             f,
             "packets   {} received ({} flood copies), {} sent, {} dropped, {} queued",
@@ -54,6 +55,18 @@ impl fmt::Display for Summary {
         }
         if self.ecn_marked > 0 {
             writeln!(f, "marked    {} with ECN", self.ecn_marked)?;
+        }
+        if self.reordered > 0 {
+            let share = percent(self.reordered, self.sent);
+            writeln!(f, "reordered {} packets, {share}", self.reordered)?;
+        }
+        if let Some(network) = self.network.as_ref().filter(|_| self.sent > 0) {
+            let [least, mean, most] = network.use_range().map(|share| 100.0 * share);
+            writeln!(f, "hops      {}", network.hops_text())?;
+            writeln!(
+                f,
+                "uplinks   in use for {mean:.1}% of the time, from {least:.1}% to {most:.1}%"
+            )?;
         }
         if self.paths.packet_switch.cells > 0 {
             writeln!(
@@ -71,13 +84,12 @@ impl fmt::Display for Summary {
             writeln!(f, "line wait {}", self.line_wait_ns)?;
         }
         if self.sent > 0 {
-            writeln!(
-                f,
-                "delay     {}; {} packets at or over the bound of {}",
-                delay.spread,
-                delay.over_bound,
-                nanos(delay.bound)
-            )?;
+            write!(f, "delay     {}", delay.spread)?;
+            if self.has_frames() {
+                let (over, bound) = (delay.over_bound, nanos(delay.bound));
+                write!(f, "; {over} packets at or over the bound of {bound}")?;
+            }
+            writeln!(f)?;
             if self.mode == Mode::Live {
                 writeln!(f, "lateness  {}", self.lateness_ns)?;
                 writeln!(f, "receipt   stamped late by {}", self.receive_error_ns)?;

@@ -3,6 +3,7 @@
 use std::io;
 
 use mio::{Interest, Registry};
+use optiq_control::Scheduling;
 use serde_json::json;
 
 use super::session::Session;
@@ -94,6 +95,16 @@ fn answer(client: &mut Peer, session: &mut Session) -> bool {
             None => return !client.has_room(),
             Some(Err(error)) => client.reply(Err(error)),
             Some(Ok(Request::Stats {})) => client.reply(Ok(json!({"stats": session.summary()}))),
+            Some(Ok(Request::Follow {}))
+                if matches!(
+                    session.model.scheduling,
+                    Scheduling::Sliced(_) | Scheduling::Ideal
+                ) =>
+            {
+                let why = "this fabric has no frames to follow; `optiq stats --json` has the cells \
+                           that wait between each pair of ports, as `voqs`";
+                client.reply(Err(why.to_owned()));
+            }
             Some(Ok(Request::Follow {})) => {
                 client.follows = true;
                 client.reply(Ok(json!({})));

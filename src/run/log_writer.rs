@@ -9,11 +9,10 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
-use optiq_control::Timing;
 use optiq_model::Record;
 use optiq_workers::LogReader;
 
-use crate::results::{LOG_HEADER, LogSummary, OutputFile, write_log_row};
+use crate::results::{LogFormat, LogSummary, OutputFile};
 
 const ROWS_AT_ONCE: usize = 1024;
 const PAUSE: Duration = Duration::from_millis(10);
@@ -38,7 +37,7 @@ impl LogWriter {
     pub fn start(
         output: &mut OutputFile,
         reader: LogReader,
-        timing: Timing,
+        format: LogFormat,
     ) -> anyhow::Result<Self> {
         let (last_records, finish) = crossbeam_channel::bounded(1);
         let name = output.path().display().to_string();
@@ -46,7 +45,7 @@ impl LogWriter {
         let log_file = LogFile {
             file: output.begin()?,
             name: name.clone(),
-            timing,
+            format,
             needs_header: true,
             text: Vec::new(),
             error: None,
@@ -100,7 +99,7 @@ impl LogWriter {
 struct LogFile {
     file: File,
     name: String,
-    timing: Timing,
+    format: LogFormat,
     needs_header: bool,
     text: Vec<u8>,
     error: Option<io::Error>,
@@ -159,10 +158,10 @@ impl LogFile {
         self.text.clear();
         // A log that was rotated by copying and truncating starts again.
         if std::mem::take(&mut self.needs_header) || length == Some(0) {
-            self.text.extend_from_slice(LOG_HEADER.as_bytes());
+            self.format.write_header(&mut self.text);
         }
         for record in records {
-            write_log_row(record, &self.timing, &mut self.text);
+            self.format.write_row(record, &mut self.text);
         }
         self.file.write_all(&self.text).inspect_err(|_| {
             // Half a row would make the whole log an invalid trace.

@@ -25,7 +25,7 @@ use crate::failure::bad_input;
 use crate::host;
 use crate::management::ControlSocket;
 use crate::metrics::Listener;
-use crate::results::{OutputFile, Summary};
+use crate::results::{LogFormat, OutputFile, Summary};
 use crate::setup::Setup;
 use crate::stop::StopSignals;
 
@@ -145,7 +145,7 @@ fn start_threads(
     // On a worker's core this thread only makes packets a little later.
     let _ = optiq_netns::keep_to_cores(&layout.spare_cores(&allowed_cores));
     let log = log
-        .map(|(file, reader)| LogWriter::start(file, reader, model.timing))
+        .map(|(file, reader)| LogWriter::start(file, reader, LogFormat::new(&model)))
         .transpose()?;
     Ok(Session::new(config, model, switch, opened.devices, log))
 }

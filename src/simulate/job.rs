@@ -17,7 +17,7 @@ use super::traffic::Traffic;
 use super::workload::{Length, Load, Pattern, Shape, Sizes, Weights, Workload};
 use crate::failure::bad_input;
 use crate::flows::FlowSource;
-use crate::results::{Files, Summary};
+use crate::results::{Files, LogFormat, Summary};
 use optiq_files::matrix;
 
 pub struct Job<'a> {
@@ -100,7 +100,7 @@ impl Job<'_> {
             let mut outputs = Outputs::default();
             if let Some(log) = log {
                 let (name, file) = files.open(log)?;
-                outputs.log = Some(Log::new(name, file));
+                outputs.log = Some(Log::new(name, file, LogFormat::new(model)));
             }
             outputs.flow_log = flow_log.map(|log| files.open(log)).transpose()?;
             if let Traffic::Captures(inputs) = &traffic {

@@ -49,6 +49,7 @@ impl Packets {
                 outputs: &[circuit.output],
                 bytes: packet.bytes,
                 unrouted: None,
+                is_bulk: false,
             };
             if !take(offer) {
                 return;

@@ -10,7 +10,7 @@ use optiq_model::{FrameView, Observer, Record, Snapshot};
 
 use super::capture::CaptureWriter;
 use crate::results::{
-    Evidence, FrameSamples, History, LOG_HEADER, LogSummary, Mode, Reading, Summary, write_log_row,
+    Evidence, FrameSamples, History, LogFormat, LogSummary, Mode, Reading, Summary,
 };
 
 const LOG_BUFFER_BYTES: usize = 128 << 10;
@@ -28,16 +28,20 @@ pub struct Outputs {
 pub struct Log {
     name: String,
     file: File,
+    format: LogFormat,
     text: Vec<u8>,
     rows: u64,
 }
 
 impl Log {
-    pub fn new(name: String, file: File) -> Self {
+    pub fn new(name: String, file: File, format: LogFormat) -> Self {
+        let mut text = Vec::new();
+        format.write_header(&mut text);
         Self {
             name,
             file,
-            text: LOG_HEADER.into(),
+            format,
+            text,
             rows: 0,
         }
     }
@@ -117,7 +121,7 @@ impl Observer for Recorder {
             Some(_) => self.history.add(record.received_ns, 0, 1),
         }
         if let Some(log) = &mut self.outputs.log {
-            write_log_row(record, &self.timing, &mut log.text);
+            log.format.write_row(record, &mut log.text);
             log.rows += 1;
             if log.text.len() >= LOG_BUFFER_BYTES
                 && let Err(error) = log.flush()

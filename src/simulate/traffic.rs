@@ -168,6 +168,7 @@ impl Feed {
             outputs,
             bytes,
             unrouted,
+            is_bulk,
         } = offer;
         let verdict = match unrouted {
             None => Verdict::for_outputs(outputs),
@@ -175,9 +176,10 @@ impl Feed {
             Some(Unrouted::Malformed) => Verdict::Drop(DropReason::Malformed),
         };
         let go_on = self.reach(received_ns);
-        if go_on {
-            self.simulation
-                .offer(id, received_ns, input, verdict, bytes);
+        match (go_on, is_bulk) {
+            (true, false) => (self.simulation).offer(id, received_ns, input, verdict, bytes),
+            (true, true) => (self.simulation).offer_bulk(id, received_ns, input, verdict, bytes),
+            (false, _) => {}
         }
         go_on
     }

@@ -6,7 +6,7 @@ use ratatui::prelude::*;
 use crate::results::Frame;
 use crate::timeline::{self, Activity};
 
-const COLOURS: [Color; 6] = [
+pub const COLOURS: [Color; 6] = [
     Color::Cyan,
     Color::Green,
     Color::Yellow,

@@ -5,6 +5,7 @@ mod matrix;
 mod reading;
 mod screen;
 mod terminal;
+mod uplinks;
 
 use std::thread;
 use std::time::Duration;

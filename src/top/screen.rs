@@ -5,9 +5,9 @@ use ratatui::crossterm::event::KeyCode;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
 
-use super::circuits;
 use super::matrix::Matrix;
 use super::reading::Reading;
+use super::{circuits, uplinks};
 use crate::results::{PortSummary, Summary, Verdict, bit_rate, nanos, short};
 
 #[derive(Clone, Copy)]
@@ -118,18 +118,26 @@ impl Screen {
                 let full = line_rate.map_or(0, |rate| rate.0);
                 ("VOQs: b/s carried", matrix(reading.carried(), full))
             }
-            Panel::Circuits => ("Circuits", circuit_lines(now, &names, inner.width)),
+            Panel::Circuits => match &now.network {
+                Some(network) => ("Uplinks", uplinks::lines(reading, network)),
+                None => ("Circuits", circuit_lines(now, &names, inner.width)),
+            },
             Panel::Ports => ("Ports", port_lines(reading, &names, inner.width)),
         };
         let mut title = format!("{title} ");
-        if matches!(panel, Panel::Circuits | Panel::Ports) && lines.len() > names.len() {
+        let rows = match (panel, &now.network) {
+            (Panel::Circuits, Some(network)) => network.nodes,
+            _ => names.len(),
+        };
+        if matches!(panel, Panel::Circuits | Panel::Ports) && lines.len() > rows {
             // The first line is a heading, and stays.
-            let shown = usize::from(inner.height).saturating_sub(1).min(names.len());
+            let shown = usize::from(inner.height).saturating_sub(1).min(rows);
             self.scroll = self.scroll.min(names.len() - shown);
-            lines.drain(1..=self.scroll);
-            if shown < names.len() {
-                let last = (self.scroll + shown).saturating_sub(1);
-                title += &format!("{}–{last} of {} ", self.scroll, names.len());
+            let first = self.scroll.min(rows - shown);
+            lines.drain(1..=first);
+            if shown < rows {
+                let last = (first + shown).saturating_sub(1);
+                title += &format!("{first}–{last} of {rows} ");
             }
         }
         block.title(title.bold()).render(area, buffer);
@@ -147,7 +155,7 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
     let percent = |count: u64| (100 * count).div_ceil(frames).min(100);
     let mut switch = format!(
         "{}, {} × {}, frame {}, up {}",
-        now.scheduler(),
+        now.circuits(),
         now.ports.len(),
         now.fabric_setting("line_rate"),
         now.fabric_setting("frame"),
@@ -175,11 +183,10 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
     for (reason, count) in now.dropped.iter().filter(|(_, count)| **count > 0) {
         drops += &format!(", {} {reason}", short(*count));
     }
-    let delay = format!(
-        "{}, bound {}",
-        now.delay_ns.spread,
-        nanos(now.delay_ns.bound)
-    );
+    let mut delay = now.delay_ns.spread.to_string();
+    if now.has_frames() {
+        delay += &format!(", bound {}", nanos(now.delay_ns.bound));
+    }
     let transit = format!(
         "{}, line wait p99 {}",
         now.transit_ns,
@@ -194,7 +201,14 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
         };
         (first.spans).insert(1, format!("{}: ", verdict.headline()).fg(colour).bold());
     }
-    vec![
+    let hops = now.network.as_ref().map(|network| {
+        let reordered = short(reading.rate(|summary| summary.reordered));
+        line(
+            "hops",
+            format!("{}; {reordered} reordered/s", network.hops_text()).into(),
+        )
+    });
+    let lines = [
         first,
         line("traffic", traffic.into()),
         line("frames", load.into()),
@@ -209,7 +223,8 @@ fn totals(reading: &Reading) -> Vec<Line<'static>> {
         line("transit", transit.into()),
         line("delay", delay.into()),
         line("lateness", now.lateness_ns.to_string().into()),
-    ]
+    ];
+    lines.into_iter().chain(hops).collect()
 }
 
 /// Each name, cut or padded to one width of at most `most` columns.

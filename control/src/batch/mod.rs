@@ -22,7 +22,7 @@ use self::leftover::Leftover;
 use self::lines::Lines;
 use self::turns::{Books, Turns};
 use self::waiting::Batch;
-pub use self::waiting::Packets;
+pub use self::waiting::{Packets, ends_around};
 use self::window::Window;
 use crate::schedulers::BatchScheduler;
 use crate::schedulers::matching::{MatchingCheck, ScheduleError};

@@ -11,6 +11,23 @@ pub trait Packets {
     fn ends_around(&self, grant: Entry) -> (Cells, Cells);
 }
 
+/// [`Packets::ends_around`] for a VOQ with packets of these lengths, of whose first `across` cells
+/// have crossed. The grant's cells must wait.
+pub fn ends_around(
+    mut lengths: impl Iterator<Item = Cells>,
+    across: Cells,
+    grant: Cells,
+) -> (Cells, Cells) {
+    let (mut start, mut end) = (Cells(0), Cells(0));
+    while end < across + grant
+        && let Some(cells) = lengths.next()
+    {
+        (start, end) = (end, end + cells);
+    }
+    let below = if end == across + grant { end } else { start };
+    (below.max(across) - across, end - across)
+}
+
 /// Each cell is a packet.
 impl Packets for () {
     fn first(&self, _: Circuit) -> Cells {

@@ -59,10 +59,9 @@ impl FixedFabric {
         self.lines.pending > 0
     }
 
-    /// If no cell that waits can cross now, the frame in which the configuration next changes.
-    pub fn stalled_until(&self) -> Option<u64> {
-        let timing = &self.lines.timing;
-        (self.is_stalled()).then(|| timing.frame_from(timing.slot_at_or_before_tick(self.step_end)))
+    /// If no cell that waits can cross now, the slot in which the configuration next changes.
+    pub fn stalled_until(&self) -> Option<Slot> {
+        (self.is_stalled()).then(|| self.lines.timing.slot_at_or_before_tick(self.step_end))
     }
 
     fn is_stalled(&self) -> bool {

@@ -17,6 +17,9 @@ pub trait PacketMemory {
     /// Sets the packet's ECN field to "congestion experienced" if it can, and says whether it did.
     fn mark(&mut self, handle: Handle) -> bool;
 
+    /// Whether it is an IP packet with this DSCP value.
+    fn has_dscp(&mut self, handle: Handle, dscp: u8) -> bool;
+
     /// One copy of the packet was dropped.
     fn free(&mut self, handle: Handle);
 }

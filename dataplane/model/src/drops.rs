@@ -28,10 +28,13 @@ macro_rules! drop_reasons {
 }
 
 drop_reasons! {
-    VoqFull "voq_full" "its VOQ was at its limit",
+    VoqFull "voq_full" "its VOQ, or a queue of the network, was at its limit",
     LineFull "line_full" "its host sent faster than the input line for too long",
     SamePort "same_port" "its destination is on the port that it came from",
     NoCircuit "no_circuit" "the fixed schedule never connected its input to its output",
+    NoRoute "no_route" "the network's routing had no way to its output's node",
+    TooLong "too_long" "no circuit on its way stays lit for as long as it needs",
+    HopLimit "hop_limit" "it had crossed as many circuits as a packet may",
     NoBuffer "no_buffer" "the input had no packet buffer for it",
     RxOverrun "rx_overrun" "the kernel or NIC dropped it before the switch read it",
     Malformed "malformed" "it was too short, or asked for an offload that cannot be done",

@@ -18,6 +18,9 @@
 //! Control pushes each output a `Run` for every grant that completes packets. That push is what
 //! lets the output see their descriptors. The output reports in its `Progress` how many runs it is
 //! done with, and only then are their descriptors written again.
+//!
+//! A network has no rows. It takes arrivals as a fixed schedule does, and pushes each output a
+//! `Delivery` for every packet, which holds all that the output needs.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -26,10 +29,9 @@ use optiq_control::{PortId, Slot};
 
 use crate::classifier::Routes;
 use crate::descriptor::Descriptor;
+use crate::sizing::ARRIVAL_RING;
 use crate::sync::{AtomicU64, Consumer, Producer, ring};
 use crate::voq::Row;
-
-pub(crate) const ARRIVAL_RING: usize = 512;
 
 /// From control to an input: gather this frame.
 pub(crate) struct Opening {
@@ -48,7 +50,7 @@ pub(crate) struct Closing {
     pub next_frame: u64,
 }
 
-/// Under a fixed schedule, one copy of a packet on its way to its VOQ.
+/// Under a fixed schedule or in a network, one copy of a packet on its way to control.
 #[derive(Clone, Copy)]
 pub(crate) struct Arrival {
     pub packet: Descriptor,

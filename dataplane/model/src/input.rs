@@ -18,7 +18,7 @@ use crate::voq::{Row, Store};
 struct Open {
     end: Slot,
     end_ns: u64,
-    /// `None` under a fixed schedule.
+    /// `None` under a fixed schedule, and in a network.
     row: Option<Box<Row>>,
 }
 
@@ -270,6 +270,14 @@ impl Input {
         }
     }
 
+    /// For a simulated network: gives `take` each copy of the open frame's packets, at once.
+    #[inline]
+    pub(crate) fn pass_on(&mut self, mut take: impl FnMut(&Descriptor, PortId)) {
+        if let Some(Open { end, .. }) = self.open {
+            self.line.pass_each(end, &mut take);
+        }
+    }
+
     #[inline(never)]
     fn close(&mut self, read_until_ns: u64) {
         let now = self.timing.slot_at_or_after(read_until_ns);
@@ -296,12 +304,7 @@ impl Input {
             discard(copy, DropReason::Shutdown, &self.counters.dropped, context);
         };
         arrivals.for_each(|Arrival { packet, output }| drop_copy(&packet, output));
-        self.line.pass_on(Slot(u64::MAX), |entries, output| {
-            entries
-                .iter()
-                .for_each(|entry| drop_copy(&entry.packet, output));
-            entries.len()
-        });
+        self.line.pass_each(Slot(u64::MAX), drop_copy);
         self.try_open();
         self.open.take()?.row
     }

@@ -25,6 +25,10 @@ impl Observer for Log {
 }
 
 impl PacketMemory for Log {
+    fn has_dscp(&mut self, _: Handle, _: u8) -> bool {
+        false
+    }
+
     fn mark(&mut self, _: Handle) -> bool {
         false
     }

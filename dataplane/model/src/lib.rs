@@ -22,7 +22,7 @@ mod stats;
 mod sync;
 mod voq;
 
-pub use classifier::{Classifier, Routes, Verdict, mark_congestion};
+pub use classifier::{Classifier, Routes, Verdict, dscp, mark_congestion};
 pub use control::{Change, Control, Mailbox};
 pub use descriptor::{Handle, PacketMemory, Train};
 pub use drops::DropReason;

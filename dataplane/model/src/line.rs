@@ -244,6 +244,15 @@ impl Line {
         has_taken
     }
 
+    /// Gives `take` every copy of the packets that arrive by `until`.
+    #[inline]
+    pub fn pass_each(&mut self, until: Slot, mut take: impl FnMut(&Descriptor, PortId)) {
+        self.pass_on(until, |entries, output| {
+            entries.iter().for_each(|entry| take(&entry.packet, output));
+            entries.len()
+        });
+    }
+
     /// Notes that the first packet has left one of its copies.
     fn pass_copy(&mut self) {
         let copies = &mut self.entries[self.head].copies;

@@ -19,6 +19,9 @@ pub struct Record {
     pub departure_ns: u64,
     pub sent_ns: u64,
     pub dropped: Option<DropReason>,
+    /// In a network: the circuits that it crossed, and whether it was routed as bulk.
+    pub hops: u8,
+    pub is_bulk: bool,
 }
 
 /// A frame in which the fabric has work.
@@ -26,7 +29,7 @@ pub struct Record {
 pub struct FrameView<'a> {
     /// The frame during which the schedule is held.
     pub frame: u64,
-    /// The batch. Under a fixed schedule, what waits at the frame's end.
+    /// The batch, which in a network is by node. Under a fixed schedule, what waits at the frame's end.
     pub demand: &'a Demand,
     pub schedule: &'a Schedule,
     /// The dark time before each configuration. A fixed schedule has empty configurations instead.

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
+use optiq_control::network::NetworkFabric;
 use optiq_control::{Circuit, Model, PortId};
 
-use crate::control::{Control, Outbox};
+use crate::control::{Control, Held, Network, Outbox, Settings};
 use crate::descriptor::PacketMemory;
 use crate::drops::DropReason;
 use crate::handover;
 use crate::input::Input;
 use crate::line;
 use crate::observer::Observer;
-use crate::output::Output;
-use crate::sizing::Sizing;
+use crate::output::{Delivery, Output, Overtaking};
+use crate::sizing::{ARRIVAL_RING, Sizing};
 use crate::stats::Counters;
 use crate::sync::ring;
 use crate::voq::{self, Progress, Row, Run, Store};
@@ -29,26 +30,27 @@ impl Parts {
     pub fn bytes(sizing: &Sizing, ports: usize) -> u64 {
         let a_port = voq::row_bytes(sizing, ports)
             + sizing.line_capacity() * size_of::<line::Entry>()
-            + handover::ARRIVAL_RING * size_of::<handover::Arrival>()
-            + sizing.runs * size_of::<Run>();
-        (ports * a_port) as u64
+            + ARRIVAL_RING * size_of::<handover::Arrival>()
+            + sizing.runs
+                * if sizing.in_network > 0 {
+                    size_of::<Delivery>()
+                } else {
+                    size_of::<Run>()
+                };
+        let a_packet = NetworkFabric::PACKET_BYTES + size_of::<Held>();
+        (ports * a_port + sizing.in_network * a_packet) as u64
     }
 
     pub fn new(model: &Model, sizing: &Sizing) -> Self {
         let ports = || (0..model.ports as u16).map(PortId);
-        let counters = Counters::new(model.ports, model.timing);
+        let counters = Counters::new(model);
         let stores: Arc<[_]> = ports().map(|_| Arc::new(Store::new(sizing))).collect();
         let progress: Arc<[_]> = ports().map(|_| Progress::default()).collect();
         let row = |port: PortId| {
             let (store, counters) = (&stores[port.index()], &counters.rows[port.index()]);
-            Row::new(
-                port,
-                model,
-                sizing,
-                store.clone(),
-                progress.clone(),
-                counters.clone(),
-            )
+            let (store, progress, counters) = (store.clone(), progress.clone(), counters.clone());
+            (model.network.is_none())
+                .then(|| Box::new(Row::new(port, model, sizing, store, progress, counters)))
         };
         let input = |port: PortId| {
             let (to_control, to_input) = handover::link(sizing.is_resident);
@@ -65,14 +67,22 @@ impl Parts {
                 to_input,
             )
         };
+        let mut outlets = Vec::new();
         let output = |port: PortId| {
-            let (producer, runs) = ring(sizing.runs, sizing.is_resident);
+            let (producer, runs) =
+                ring(model.network.map_or(sizing.runs, |_| 1), sizing.is_resident);
+            let (outlet, deliveries) = (model.network)
+                .map(|_| ring(sizing.runs, sizing.is_resident))
+                .unzip();
+            outlets.extend(outlet);
+            let may_overtake = deliveries.is_some() || model.timing.has_two_propagations();
+            let overtaking = may_overtake.then(|| Overtaking::new(deliveries, sizing, model.ports));
             let counters = counters.egress[port.index()].clone();
             (
                 Output::new(
                     port,
                     model.timing,
-                    runs,
+                    (runs, overtaking),
                     stores.clone(),
                     progress.clone(),
                     counters,
@@ -88,9 +98,14 @@ impl Parts {
             progress.clone(),
             counters.fabric.clone(),
         );
+        let mut settings = Settings::new(model, sizing);
+        let network = settings.fabric.take_rules().map(|rules| {
+            let counters = (counters.rows.clone(), counters.fabric.clone());
+            Network::new(rules, (model, sizing), outlets, counters)
+        });
         Self {
             inputs,
-            control: Control::new(model, links, outbox),
+            control: Control::new(model, settings, links, outbox, network),
             outputs,
             counters,
         }
@@ -111,6 +126,9 @@ pub fn abandon(
         if !control.post_overflow() {
             break;
         }
+    }
+    if let Some(network) = control.network.take() {
+        network.abandon(context);
     }
     for input in inputs {
         let (row, arrivals) = control.abandon(input.port().index());

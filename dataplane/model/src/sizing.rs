@@ -4,10 +4,13 @@ use std::collections::VecDeque;
 
 use optiq_config::Config;
 use optiq_config::units::{LineQueue, Picos};
-use optiq_control::{Model, Slots};
+use optiq_control::{Model, Scheduling, Slots, Tick};
 
 /// The most packets that a worker takes from a port, or gives it, at once.
 pub const BURST: usize = 64;
+
+/// The arrivals that an input may have handed to control, and control not taken.
+pub(crate) const ARRIVAL_RING: usize = 512;
 
 /// A VOQ may hold this many times the buffers that are still free. One that is stuck or overloaded
 /// thus leaves a fifth of its input's buffers to the others.
@@ -25,6 +28,8 @@ const BACKLOG_BUFFERS: u64 = 8192;
 const RUNS: usize = 1 << 15;
 /// Offline the outputs empty their rings after each of control's steps.
 const OFFLINE_RUNS: usize = 256;
+/// A network posts to one output at a time, so its rings can stay in the cache.
+const OFFLINE_DELIVERIES: usize = 8;
 /// Limits on the default, for one input and for the switch. A live buffer is 2 KiB.
 const LIVE_INPUT_BUFFERS: u64 = 96 << 10;
 const LIVE_TOTAL_BUFFERS: u64 = 512 << 10;
@@ -71,7 +76,8 @@ pub struct Sizing {
     pub(crate) line: LineLimits,
     /// Whether packets have ids apart from their handles.
     pub keeps_ids: bool,
-    /// The slots for which a packet keeps its buffer, from the start of the frame in which it crosses.
+    /// The slots for which a packet keeps its buffer, from the start of the frame in which it crosses,
+    /// or in a network from the end of its last slot on the output line.
     pub(crate) flight: Slots,
     /// The most that an input has in flight, counted by VOQ and frame.
     pub(crate) flights: usize,
@@ -80,6 +86,8 @@ pub struct Sizing {
     pub(crate) chunk_len: usize,
     /// The length of an output's ring.
     pub(crate) runs: usize,
+    /// The packets that a network takes room for at the start.
+    pub(crate) in_network: usize,
     /// Whether all memory is taken and touched at start.
     pub(crate) is_resident: bool,
 }
@@ -89,15 +97,27 @@ fn with_reserve(packets: u64) -> u64 {
     packets + packets.div_ceil(SHARE_OF_FREE.into())
 }
 
-/// A packet crosses in one frame, leaves by the end of the next, and then travels the fibre.
+/// A packet crosses in one frame, leaves by the end of the next, and then travels the fibre. In a
+/// network the time of its leaving is known, and a frame is allowed for lateness.
 fn flight(model: &Model) -> Slots {
     let timing = &model.timing;
-    Slots(2 * timing.frame.0 + timing.slot_at_or_after(timing.propagation_ns).0)
+    let frames = if model.network.is_some() { 1 } else { 2 };
+    Slots(frames * timing.frame.0 + timing.slot_at_or_after(timing.longest_propagation_ns()).0)
 }
 
 /// The slots from the start of a batch until its buffers are free.
 fn slots_held(model: &Model) -> u64 {
-    model.timing.frame.0 + flight(model).0
+    let timing = &model.timing;
+    let until_flight = match (&model.scheduling, model.network) {
+        // A relayed packet may wait for most of a cycle at each of two nodes.
+        (Scheduling::Sliced(sliced), _) => {
+            let cycle = timing.slots_for(Tick(0) + sliced.timetable().cycle_cells());
+            cycle.0.saturating_mul(2).min(OFFLINE_TOTAL_BUFFERS)
+        }
+        (_, Some(_)) => timing.bound.0,
+        (_, None) => timing.frame.0,
+    };
+    until_flight + flight(model).0
 }
 
 impl Sizing {
@@ -109,7 +129,7 @@ impl Sizing {
             .min(LIVE_TOTAL_BUFFERS / model.ports as u64);
         let buffers = config.runtime.buffers.unwrap_or(default as usize);
         // A run stays until its packets leave, so a long fibre holds many.
-        let on_fibre = if model.timing.propagation_ns > 0 {
+        let on_fibre = if model.timing.longest_propagation_ns() > 0 {
             2 * buffers
         } else {
             0
@@ -117,6 +137,7 @@ impl Sizing {
         Self {
             line: LineLimits::new(config, model, LIVE_LINE_QUEUE),
             runs: (RUNS / model.ports).min(RUNS / 4) + on_fibre,
+            in_network: (model.network).map_or(0, |_| model.ports * (buffers + ARRIVAL_RING)),
             is_resident: true,
             ..Self::with_buffers(model, buffers, flight(model))
         }
@@ -127,9 +148,12 @@ impl Sizing {
         let ports = model.ports as u64;
         let backlog = model.limits.drop_above.0.min(OFFLINE_TOTAL_BUFFERS) * ports;
         let most = (OFFLINE_TOTAL_BUFFERS / ports).max(with_reserve(2 * model.timing.frame.0));
-        let guard = with_reserve(backlog + model.timing.room.0)
-            .min(most)
-            .min(OFFLINE_TOTAL_BUFFERS);
+        let guard = match model.network {
+            Some(_) => OFFLINE_TOTAL_BUFFERS / ports,
+            None => {
+                (with_reserve(backlog + model.timing.room.0).min(most)).min(OFFLINE_TOTAL_BUFFERS)
+            }
+        };
         let (buffers, flight) = match config.runtime.buffers {
             Some(buffers) => (buffers, flight(model)),
             None => (guard as usize, Slots(0)),
@@ -145,16 +169,18 @@ impl Sizing {
         let chunk_len = share.clamp(CHUNK_LENS.0, CHUNK_LENS.1);
         // A part of a frame at each end, and one more when the scheduler changes.
         let frames_in_flight = (flight.0 / model.timing.frame.0) as usize + 3;
+        let in_voqs = |count| if model.network.is_some() { 0 } else { count };
         Self {
             buffers,
             line: LineLimits::default(),
             keeps_ids: false,
             flight,
-            flights: buffers.min(model.ports * frames_in_flight),
+            flights: in_voqs(buffers.min(model.ports * frames_in_flight)),
             // Each VOQ may have a chunk partly used at either end, and one must be spare.
-            chunks: buffers.div_ceil(chunk_len) + 2 * model.ports + 1,
+            chunks: in_voqs(buffers.div_ceil(chunk_len) + 2 * model.ports + 1),
             chunk_len,
-            runs: OFFLINE_RUNS,
+            runs: model.network.map_or(OFFLINE_RUNS, |_| OFFLINE_DELIVERIES),
+            in_network: 0,
             is_resident: false,
         }
     }

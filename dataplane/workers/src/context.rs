@@ -9,7 +9,7 @@ use std::mem::ManuallyDrop;
 
 use optiq_control::Demand;
 use optiq_model::{
-    Departure, FrameView, Handle, Observer, Output, PacketMemory, Record, mark_congestion,
+    Departure, FrameView, Handle, Observer, Output, PacketMemory, Record, dscp, mark_congestion,
 };
 use optiq_ports::{Packet, Recycler};
 
@@ -57,6 +57,12 @@ impl<O> PacketMemory for Context<O> {
         // SAFETY: the model holds the handle and waits for us, and the packet is not dropped.
         let mut packet = ManuallyDrop::new(unsafe { Packet::from_handle(handle) });
         packet.head_mut().is_some_and(mark_congestion)
+    }
+
+    fn has_dscp(&mut self, handle: Handle, value: u8) -> bool {
+        // SAFETY: the model holds the handle and waits for us, and the packet is not dropped.
+        let packet = ManuallyDrop::new(unsafe { Packet::from_handle(handle) });
+        dscp(packet.head()) == Some(value)
     }
 
     fn free(&mut self, handle: Handle) {

@@ -3,10 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
+use optiq_config::Release;
 use optiq_config::text::{nearest, quote};
 use optiq_config::units::{Picos, Ratio, parse_count, parse_duration, parse_ratio};
-use optiq_config::{FIXED, Release};
-use optiq_control::schedulers::ALGORITHMS;
+use optiq_control::network::{routing_names, topology_names};
+use optiq_control::scheduler_names;
 
 use crate::simulate::workload::Load;
 
@@ -22,10 +23,14 @@ pub enum Key {
     Scheduler,
     Release,
     Seed,
+    Topology,
+    Routing,
+    Slice,
+    Uplinks,
 }
 
 impl Key {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 11] = [
         Self::Load,
         Self::Delay,
         Self::Speedup,
@@ -33,6 +38,10 @@ impl Key {
         Self::Scheduler,
         Self::Release,
         Self::Seed,
+        Self::Topology,
+        Self::Routing,
+        Self::Slice,
+        Self::Uplinks,
     ];
 
     pub fn name(self) -> &'static str {
@@ -44,41 +53,47 @@ impl Key {
             "scheduler",
             "release",
             "seed",
+            "topology",
+            "routing",
+            "slice",
+            "uplinks",
         ][self as usize]
     }
 
-    /// Its key under `[fabric]`. The others belong to the workload.
-    pub fn setting(self) -> Option<&'static str> {
+    /// Its table and key in a configuration. The others belong to the workload.
+    pub fn setting(self) -> Option<(&'static str, &'static str)> {
         match self {
             Self::Load | Self::Seed => None,
-            Self::Delay => Some("reconfiguration_delay"),
-            _ => Some(self.name()),
+            Self::Delay => Some(("fabric", "reconfiguration_delay")),
+            Self::Topology | Self::Routing | Self::Uplinks => Some(("network", self.name())),
+            _ => Some(("fabric", self.name())),
         }
     }
 
-    fn parse(self, text: &str) -> Result<Value, String> {
-        let one_of = |names: Vec<&'static str>| {
-            let known = names
-                .iter()
-                .find(|name| name.eq_ignore_ascii_case(text.trim()));
-            let refuse = || format!("{} is not one of {}", quote(text), names.join(", "));
-            known.map(|name| Value::Name(name)).ok_or_else(refuse)
-        };
+    /// The words that it may have, unless it is a number.
+    fn words(self) -> Vec<&'static str> {
+        match self {
+            Self::Release => [Release::Phased, Release::Eager].map(Release::name).into(),
+            Self::Scheduler => scheduler_names().collect(),
+            Self::Topology => topology_names().collect(),
+            Self::Routing => routing_names().collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn parse(self, text: &str) -> Result<Value, String> {
         match self {
             Self::Load => {
                 Load::parse(text).map(|load| Value::Ratio(Ratio::new(load.0, Load::FULL)))
             }
             Self::Speedup => parse_ratio(text).map(Value::Ratio),
-            Self::Delay | Self::Frame => parse_duration(text).map(Value::Time),
-            Self::Seed => parse_count(text).map(Value::Count),
-            Self::Release => one_of([Release::Phased, Release::Eager].map(Release::name).into()),
-            Self::Scheduler => {
-                let live = ALGORITHMS.iter().filter(|algorithm| algorithm.live);
-                one_of(
-                    live.map(|algorithm| algorithm.name)
-                        .chain([FIXED])
-                        .collect(),
-                )
+            Self::Delay | Self::Frame | Self::Slice => parse_duration(text).map(Value::Time),
+            Self::Seed | Self::Uplinks => parse_count(text).map(Value::Count),
+            Self::Release | Self::Scheduler | Self::Topology | Self::Routing => {
+                let names = self.words();
+                let known = (names.iter()).find(|name| name.eq_ignore_ascii_case(text.trim()));
+                let refuse = || format!("{} is not one of {}", quote(text), names.join(", "));
+                known.map(|name| Value::Name(name)).ok_or_else(refuse)
             }
         }
     }
@@ -177,7 +192,8 @@ impl Dimension {
             .split_once('=')
             .ok_or("write KEY=VALUES, like load=0.1:0.9:0.1 or scheduler=greedy,refined")?;
         let name = name.trim().to_lowercase();
-        let is_named = |key: &Key| key.name() == name || key.setting() == Some(&name);
+        let is_named =
+            |key: &Key| key.name() == name || key.setting().is_some_and(|it| it.1 == name);
         let key = Key::ALL.into_iter().find(is_named).ok_or_else(|| {
             let names = Key::ALL.map(Key::name);
             let closest = nearest(&name, names).unwrap_or_default();

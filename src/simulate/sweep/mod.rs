@@ -11,10 +11,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use anyhow::Context;
+use optiq_config::Config;
 use optiq_config::units::Ratio;
-use optiq_config::{Config, FIXED};
 use optiq_control::Model;
-use optiq_control::schedulers;
 use serde_json::json;
 
 pub use self::grid::{Dimension, Shard};
@@ -56,7 +55,14 @@ impl<'a> Sweep<'a> {
                     "only a workload has this; add --workload, --matrix or --flow-sizes",
                 ));
             }
-            for &value in values.iter().filter(|_| key.setting().is_some()) {
+            if table::NETWORK_KEYS.contains(key) && config.network.is_none() {
+                return Err(refuse("only a network has this; add a [network] table"));
+            }
+            // Whether a routing can be used may depend on a topology that is swept too.
+            for &value in values
+                .iter()
+                .filter(|_| key.setting().is_some() && *key != Key::Routing)
+            {
                 patched(config, [(*key, value)].into_iter()).map_err(|why| refuse(&why))?;
             }
         }
@@ -81,8 +87,12 @@ impl<'a> Sweep<'a> {
     ) -> anyhow::Result<Swept> {
         let numbers = shard.of(self.grid.points);
         let next = AtomicUsize::new(numbers.start);
+        let has_network = self.config.network.is_some();
         if shard.is_first() {
-            write_row(&[table::header(), flows::header(traffic)].concat(), csv)?;
+            write_row(
+                &[table::header(has_network), flows::header(traffic)].concat(),
+                csv,
+            )?;
         }
         thread::scope(|scope| {
             // A worker stops at its next result once the receiver is gone.
@@ -108,7 +118,10 @@ impl<'a> Sweep<'a> {
                 progress.hide();
                 while let Some(point) = ahead.remove(&(numbers.start + points.len())) {
                     self.tell_of(&point, &mut said);
-                    write_row(&[point.row(), flows::row(traffic, &point)].concat(), csv)?;
+                    write_row(
+                        &[point.row(has_network), flows::row(traffic, &point)].concat(),
+                        csv,
+                    )?;
                     points.push(point);
                 }
                 progress.show(points.len() + ahead.len());
@@ -137,9 +150,13 @@ impl<'a> Sweep<'a> {
     }
 
     fn run_point(&self, traffic: &Traffic, number: usize) -> anyhow::Result<Point> {
+        // One setting may change the default of another.
+        let config = patched(self.config, self.grid.values(number));
+        let in_force = config.as_ref().unwrap_or(self.config);
         let mut point = Point {
             number,
-            settings: Key::ALL.map(|key| self.unswept(key, traffic)),
+            settings: Key::ALL.map(|key| unswept(key, in_force, traffic)),
+            network: None,
             results: Results::default(),
             flows: None,
             warnings: Vec::new(),
@@ -159,7 +176,7 @@ impl<'a> Sweep<'a> {
         }
         let varied = (workload.map(Traffic::Workload)).or_else(|| flows::varied(traffic, &point));
         let run = || {
-            let config = patched(self.config, self.grid.values(number)).map_err(bad_input)?;
+            let config = config.map_err(bad_input)?;
             let model = Model::new(&config).map_err(|error| bad_input(error.message))?;
             let outcome =
                 varied
@@ -171,6 +188,8 @@ impl<'a> Sweep<'a> {
         match run() {
             Ok((caveats, outcome)) => {
                 point.results = Results::new(&outcome);
+                point.network =
+                    (outcome.summary.network.as_ref()).map(|it| [it.mean_hops, it.use_range()[1]]);
                 point.flows = outcome.summary.flows;
                 point.warnings = [caveats, outcome.summary.warnings].concat();
             }
@@ -179,29 +198,33 @@ impl<'a> Sweep<'a> {
         }
         Ok(point)
     }
+}
 
-    fn unswept(&self, key: Key, traffic: &Traffic) -> Option<Value> {
-        let fabric = &self.config.fabric;
-        Some(match (key, traffic) {
-            (Key::Load, Traffic::Workload(workload)) => {
-                Value::Ratio(Ratio::new(workload.load.0, Load::FULL))
-            }
-            (Key::Seed, Traffic::Workload(workload)) => Value::Count(workload.seed),
-            (Key::Load | Key::Seed, _) => return flows::unswept(key, traffic),
-            (Key::Delay, _) => Value::Time(fabric.reconfiguration_delay),
-            (Key::Frame, _) => Value::Time(fabric.frame),
-            (Key::Speedup, _) => Value::Ratio(fabric.speedup),
-            (Key::Release, _) => Value::Name(fabric.release.name()),
-            (Key::Scheduler, _) if fabric.scheduler == FIXED => Value::Name(FIXED),
-            (Key::Scheduler, _) => Value::Name(schedulers::find(&fabric.scheduler)?.name),
-        })
-    }
+fn unswept(key: Key, config: &Config, traffic: &Traffic) -> Option<Value> {
+    let (fabric, network) = (&config.fabric, config.network.as_ref());
+    Some(match (key, traffic) {
+        (Key::Load, Traffic::Workload(workload)) => {
+            Value::Ratio(Ratio::new(workload.load.0, Load::FULL))
+        }
+        (Key::Seed, Traffic::Workload(workload)) => Value::Count(workload.seed),
+        (Key::Load | Key::Seed, _) => return flows::unswept(key, traffic),
+        (Key::Delay, _) => Value::Time(fabric.reconfiguration_delay),
+        (Key::Frame, _) => Value::Time(fabric.frame),
+        (Key::Speedup, _) => Value::Ratio(fabric.speedup),
+        (Key::Release, _) => Value::Name(fabric.release.name()),
+        (Key::Scheduler, _) => key.parse(&fabric.scheduler).ok()?,
+        (Key::Topology, _) => key.parse(network?.topology.as_ref()?).ok()?,
+        (Key::Routing, _) => key.parse(&network?.routing).ok()?,
+        (Key::Slice, _) => Value::Time(fabric.slices.as_ref()?.length),
+        (Key::Uplinks, _) => Value::Count(network?.uplinks as u64),
+    })
 }
 
 fn patched(config: &Config, values: impl Iterator<Item = (Key, Value)>) -> Result<Config, String> {
-    let settings = values
-        .filter_map(|(key, value)| Some((key.setting()?.to_owned(), json!(value.to_string()))));
-    let patch = json!({"fabric": settings.collect::<serde_json::Map<_, _>>()});
+    let mut patch = json!({});
+    for ((table, key), value) in values.filter_map(|(key, value)| Some((key.setting()?, value))) {
+        patch[table][key] = value.to_string().into();
+    }
     config.patched(&patch).map_err(|error| error.message)
 }
 

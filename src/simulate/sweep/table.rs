@@ -5,7 +5,18 @@ use crate::simulate::traffic::Outcome;
 
 use super::grid::{Key, Value};
 
-const SETTING_COLUMNS: [&str; Key::ALL.len()] = [
+/// The last of [`Key::ALL`]. Only a network's sweep has their columns, and its own results, at the end.
+pub const NETWORK_KEYS: [Key; 4] = [Key::Topology, Key::Routing, Key::Slice, Key::Uplinks];
+const NETWORK_COLUMNS: [&str; NETWORK_KEYS.len() + 2] = [
+    "topology",
+    "routing",
+    "slice_ns",
+    "uplinks",
+    "mean_hops",
+    "uplink_use",
+];
+
+const SETTING_COLUMNS: [&str; Key::ALL.len() - NETWORK_KEYS.len()] = [
     "load",
     "reconfiguration_delay_ns",
     "speedup",
@@ -15,7 +26,7 @@ const SETTING_COLUMNS: [&str; Key::ALL.len()] = [
     "seed",
 ];
 
-const RESULT_COLUMNS: [&str; 18] = [
+const RESULT_COLUMNS: [&str; 19] = [
     "received",
     "sent",
     "dropped",
@@ -34,6 +45,7 @@ const RESULT_COLUMNS: [&str; 18] = [
     "transit_mean_ns",
     "transit_p99_ns",
     "line_wait_p99_ns",
+    "reordered",
 ];
 /// So many of those stand before `warnings` and `error`.
 const LEADING_RESULTS: usize = 15;
@@ -66,6 +78,7 @@ impl Results {
             if_sent(summary.transit_ns.mean),
             if_sent(summary.transit_ns.p99),
             if_sent(summary.line_wait_ns.p99),
+            Some(summary.reordered),
         ])
     }
 
@@ -81,7 +94,12 @@ impl Results {
 /// What all outputs send once the switch has filled, and before it starts to drain.
 fn throughput_bps(outcome: &Outcome) -> Option<u64> {
     let history = &outcome.summary.history;
-    let first = outcome.summary.delay_ns.bound.div_ceil(history.bin_ns);
+    let filled_ns = match &outcome.summary.network {
+        // A relayed packet may wait for most of a cycle at each of two nodes.
+        Some(network) if network.slices > 0 => network.cycle_ns.saturating_mul(2),
+        _ => outcome.summary.delay_ns.bound,
+    };
+    let first = filled_ns.div_ceil(history.bin_ns);
     let end = outcome.last_receipt_ns.saturating_sub(history.start_ns) / history.bin_ns;
     let bins = end.checked_sub(first).filter(|&bins| bins > 0)?;
     let bytes: u64 = history
@@ -98,25 +116,28 @@ pub struct Point {
     /// In the order of [`Key::ALL`]. Only a workload has a load and a seed.
     pub settings: [Option<Value>; Key::ALL.len()],
     pub results: Results,
+    /// The mean of the hops, and of the uplinks' use.
+    pub network: Option<[f64; 2]>,
     pub flows: Option<FlowSummary>,
     pub warnings: Vec<String>,
     /// Why it could not run.
     pub error: Option<String>,
 }
 
-pub fn header() -> Vec<String> {
+pub fn header(has_network: bool) -> Vec<String> {
     let columns = [
         &["point"][..],
         &SETTING_COLUMNS,
         &RESULT_COLUMNS[..LEADING_RESULTS],
         &["warnings", "error"],
         &RESULT_COLUMNS[LEADING_RESULTS..],
+        if has_network { &NETWORK_COLUMNS } else { &[] },
     ];
     columns.concat().into_iter().map(str::to_owned).collect()
 }
 
 impl Point {
-    pub fn row(&self) -> Vec<String> {
+    pub fn row(&self, has_network: bool) -> Vec<String> {
         let settings = self.settings.map(|value| {
             value.map(|value| {
                 value
@@ -130,12 +151,16 @@ impl Point {
             .map(|value| value.map(|value| value.to_string()));
         let (leading, trailing) = results.split_at(LEADING_RESULTS);
         let remarks = [Some(self.warnings.join(". ")), self.error.clone()];
+        let (settings, of_network) = settings.split_at(SETTING_COLUMNS.len());
+        let figures = [0, 1].map(|place| self.network.map(|it| format!("{:.4}", it[place])));
+        let network = [of_network, &figures].concat();
         let fields = [
-            &[Some(self.number.to_string())],
-            &settings[..],
+            &[Some(self.number.to_string())][..],
+            settings,
             leading,
             &remarks,
             trailing,
+            if has_network { &network } else { &[] },
         ];
         fields
             .concat()

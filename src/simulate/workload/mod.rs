@@ -120,6 +120,7 @@ impl Workload {
                 outputs: &[circuit.output],
                 bytes: sizes[random.below(sizes.len())],
                 unrouted: None,
+                is_bulk: false,
             };
             if end_ns.is_some_and(|end_ns| received_ns >= end_ns) || !take(offer) {
                 return;

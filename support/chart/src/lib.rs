@@ -10,7 +10,7 @@ pub use self::axis::{Axis, Unit};
 pub use self::escape::escape;
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers, without the yellow.
-const COLOURS: [&str; 7] = [
+pub const COLOURS: [&str; 7] = [
     "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
 ];
 const DASHES: [&str; 3] = ["none", "7 4", "2 3"];

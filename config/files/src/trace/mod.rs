@@ -40,6 +40,7 @@ pub struct Offer<'a> {
     pub bytes: u32,
     /// Why the classifier gave it no output, if a log says so. `outputs` then holds its input.
     pub unrouted: Option<Unrouted>,
+    pub is_bulk: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -205,6 +206,7 @@ fn gather(
                 outputs: &outputs,
                 bytes: first.content.bytes(),
                 unrouted: first.content.unrouted().filter(|_| outputs.len() == 1),
+                is_bulk: first.content.is_bulk(),
             });
             if !go_on {
                 return Ok(());

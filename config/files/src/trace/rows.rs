@@ -8,13 +8,14 @@ use super::{Limits, MAX_PACKET_BYTES, TraceError};
 use crate::sort::{Key, Sortable};
 use crate::table::{Column, Kind, Stream};
 
-const COLUMNS: [Column; 6] = [
+const COLUMNS: [Column; 7] = [
     Column::required("received_ns", Kind::Whole),
     Column::required("input", Kind::Whole),
     Column::required("output", Kind::Whole),
     Column::required("bytes", Kind::Whole),
     Column::optional("id", Kind::Whole),
     Column::optional("dropped", Kind::Word(&["same_port", "malformed"])),
+    Column::optional("bulk", Kind::Word(&["1", "true"])),
 ];
 const ID: usize = 4;
 
@@ -25,13 +26,14 @@ pub enum Unrouted {
     Malformed = 2,
 }
 
-/// A packet's length, and above its 24 bits the number of its [`Unrouted`] or 0. One word for both
-/// keeps a row at 32 bytes, which sorts faster.
+/// A packet's length, above its 24 bits the number of its [`Unrouted`] or 0, and at the top whether
+/// it is bulk. One word for all keeps a row at 32 bytes, which sorts faster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Content(pub(crate) u32);
 
 impl Content {
     const LENGTH_BITS: u32 = 24;
+    const BULK: u32 = 1 << 31;
 
     /// `bytes` is at most [`MAX_PACKET_BYTES`].
     pub fn of_length(bytes: u32) -> Self {
@@ -44,10 +46,15 @@ impl Content {
     }
 
     #[inline]
+    pub(super) fn is_bulk(self) -> bool {
+        self.0 & Self::BULK != 0
+    }
+
+    #[inline]
     pub(super) fn unrouted(self) -> Option<Unrouted> {
         let all = [Unrouted::SamePort, Unrouted::Malformed];
         all.into_iter()
-            .find(|&reason| reason as u32 == self.0 >> Self::LENGTH_BITS)
+            .find(|&reason| reason as u32 == (self.0 & !Self::BULK) >> Self::LENGTH_BITS)
     }
 }
 
@@ -127,7 +134,7 @@ impl<'a> Rows<'a> {
             return Ok(None);
         };
         self.count += 1;
-        let [received_ns, input, output, bytes, id, dropped] = values;
+        let [received_ns, input, output, bytes, id, dropped, bulk] = values;
         let Limits { ports, horizon_ns } = self.limits;
         let no_port = |column: &str, port: u64| {
             format!(
@@ -151,11 +158,12 @@ impl<'a> Rows<'a> {
             )
         } else {
             let unrouted = if input == output { dropped } else { 0 };
+            let bulk = if bulk > 0 { Content::BULK } else { 0 };
             return Ok(Some(Row {
                 id,
                 received_ns,
                 line,
-                content: Content((unrouted << Content::LENGTH_BITS | bytes) as u32),
+                content: Content((unrouted << Content::LENGTH_BITS | bytes) as u32 | bulk),
                 input: PortId(input as u16),
                 output: PortId(output as u16),
             }));

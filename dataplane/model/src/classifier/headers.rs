@@ -68,6 +68,16 @@ pub(super) fn ip_destination(packet: &[u8]) -> Option<IpAddr> {
     })
 }
 
+/// The differentiated services code point of an IP packet.
+#[inline]
+pub fn dscp(bytes: &[u8]) -> Option<u8> {
+    let traffic_class = match ip_header(bytes)? {
+        IpHeader::V4(start) => bytes[start + 1],
+        IpHeader::V6(start) => bytes[start] << 4 | bytes[start + 1] >> 4,
+    };
+    Some(traffic_class >> CE.count_ones())
+}
+
 /// Marks an ECN-capable packet, and says whether it did.
 pub fn mark_congestion(bytes: &mut [u8]) -> bool {
     match ip_header(bytes) {

@@ -4,7 +4,7 @@ mod headers;
 mod mac_table;
 mod routes;
 
-pub use headers::mark_congestion;
+pub use headers::{dscp, mark_congestion};
 pub use routes::Routes;
 
 use std::sync::Arc;

@@ -14,7 +14,7 @@ use crate::handover::LinkToInput;
 use crate::line::{Copies, Entry};
 use crate::observer::{FrameRecord, FrameView, Observer, SHOWN_STEPS};
 
-pub(super) struct Fixed {
+pub(crate) struct Fixed {
     pub fabric: FixedFabric,
     timing: Timing,
     /// How far the fabric has run.
@@ -26,7 +26,7 @@ pub(super) struct Fixed {
 }
 
 /// What a call of [`Fixed::run`] came to.
-pub(super) struct Stepped {
+pub(crate) struct Stepped {
     pub has_moved: bool,
     /// It did not have to stop for an output that is behind.
     pub is_complete: bool,

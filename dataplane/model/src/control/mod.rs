@@ -1,17 +1,26 @@
 //! Control: gathers each frame's demand, and turns it into grants.
 
 mod fixed;
+mod journeys;
+mod network;
 mod outbox;
 mod settings;
 
-use optiq_control::{Circuit, DemandWriter, Model, SchedulerFault, Timing};
+use optiq_control::network::Planned;
+use optiq_control::{
+    Cells, Circuit, Demand, DemandWriter, Model, Plan, PortId, SchedulerFault, Slot, Timing,
+};
 
+pub(crate) use self::journeys::Held;
+pub(crate) use self::network::Network;
 pub(crate) use self::outbox::Outbox;
+use self::settings::Fabric;
+pub(crate) use self::settings::Settings;
 pub use self::settings::{Change, Mailbox};
-use self::settings::{Fabric, Settings};
 use crate::descriptor::PacketMemory;
 use crate::handover::{Arrival, LinkToInput, Opening};
 use crate::observer::{FrameView, Observer};
+use crate::stats::FabricCounters;
 use crate::voq::Row;
 
 pub struct Control {
@@ -20,6 +29,7 @@ pub struct Control {
     settings: Settings,
     inputs: Vec<LinkToInput>,
     outbox: Outbox,
+    pub(crate) network: Option<Box<Network>>,
     /// The frame that the inputs are gathering.
     frame: u64,
     /// The inputs below this have closed it.
@@ -33,18 +43,25 @@ pub struct Control {
 }
 
 impl Control {
-    pub(crate) fn new(model: &Model, inputs: Vec<LinkToInput>, outbox: Outbox) -> Self {
+    pub(crate) fn new(
+        model: &Model,
+        settings: Settings,
+        inputs: Vec<LinkToInput>,
+        outbox: Outbox,
+        network: Option<Network>,
+    ) -> Self {
         let mut control = Self {
             mailbox: None,
             timing: model.timing,
-            settings: Settings::new(model),
+            settings,
+            demand: DemandWriter::new(network.as_ref().map_or(model.ports, |_| 0)),
+            network: network.map(Box::new),
             inputs,
             outbox,
             frame: 0,
             closed: 0,
             next_frame: 0,
             has_backlog: false,
-            demand: DemandWriter::new(model.ports),
             fault: None,
         };
         control.open(0, None);
@@ -56,20 +73,35 @@ impl Control {
         self.timing.nanos(self.timing.frame_start(self.frame + 1))
     }
 
-    /// When cells may next cross, if those that wait have no circuit now and no more come.
-    pub(crate) fn stalled_until_ns(&self) -> Option<u64> {
-        let Fabric::Fixed(fixed) = &self.settings.fabric else {
-            return None;
-        };
-        let frame = fixed
-            .fabric
-            .stalled_until()
-            .filter(|_| fixed.fabric.has_work())?;
-        let horizon = self.timing.slot_at_or_before(self.timing.horizon_ns());
-        Some(
-            self.timing
-                .nanos(self.timing.frame_start(frame).min(horizon)),
-        )
+    /// Whether departures become known within a frame, and not only at its end.
+    pub(crate) fn is_fixed(&self) -> bool {
+        matches!(self.settings.fabric, Fabric::Fixed(_))
+    }
+
+    /// When cells may next move, if those that wait have no circuit now and no more come.
+    pub(crate) fn stalled_until(&self) -> Option<Slot> {
+        match (&self.settings.fabric, &self.network) {
+            (Fabric::Fixed(fixed), _) if fixed.fabric.has_work() => fixed.fabric.stalled_until(),
+            (_, Some(network)) if !network.fabric.has_batch() => network.fabric.next_event(),
+            _ => None,
+        }
+    }
+
+    /// Whether an input has pushed a packet that control has not taken.
+    pub(crate) fn has_arrivals(&self) -> bool {
+        self.inputs.iter().any(|input| !input.arrivals.is_empty())
+    }
+
+    /// For a simulation: hands a network all that an input has pushed, however far ahead.
+    #[inline]
+    pub(crate) fn network_after_arrivals(
+        &mut self,
+        input: PortId,
+        memory: &mut impl PacketMemory,
+    ) -> Option<&mut Network> {
+        let (network, link) = (self.network.as_mut()?, &mut self.inputs[input.index()]);
+        network.take_arrivals((input, link), Slot(u64::MAX), memory);
+        Some(network)
     }
 
     /// What was wrong with a schedule of the user's own scheduler. Control goes no further then.
@@ -85,13 +117,15 @@ impl Control {
                 let mut closed = self.outbox.rows[..self.closed].iter().flatten();
                 self.has_backlog || closed.any(|row| row.is_backlogged())
             }
-            Fabric::Fixed(fixed) => {
-                fixed.fabric.has_work()
-                    || self.inputs.iter().any(|input| !input.arrivals.is_empty())
-            }
+            Fabric::Fixed(fixed) => fixed.fabric.has_work() || self.has_arrivals(),
+            Fabric::Network(_) => self.has_packets_in_network() || self.has_arrivals(),
         };
         let has_mail = (self.mailbox.as_ref()).is_some_and(|mailbox| !mailbox.requests.is_empty());
         is_fabric_busy || self.outbox.has_granted || self.outbox.is_blocked() || has_mail
+    }
+
+    fn has_packets_in_network(&self) -> bool {
+        (self.network.as_ref()).is_some_and(|network| network.fabric.packets() > 0)
     }
 
     /// Does what the inputs' progress allows, and says whether that was anything.
@@ -106,11 +140,35 @@ impl Control {
         if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
             let stepped = fixed.run(&mut self.inputs, &mut self.outbox, context);
             (has_moved, is_over) = (stepped.has_moved, is_over && stepped.is_complete);
+        } else if self.network.is_some() {
+            has_moved = self.step_network(is_over, context);
         }
         if is_over {
             self.end_frame(context);
         }
         has_moved || is_over
+    }
+
+    /// Runs the network as far as all inputs have reported.
+    #[inline(never)]
+    fn step_network(
+        &mut self,
+        is_over: bool,
+        context: &mut (impl Observer + PacketMemory),
+    ) -> bool {
+        let Some(network) = &mut self.network else {
+            return false;
+        };
+        // A packet that arrives as the frame ends belongs to it.
+        let end = match is_over {
+            true => Some(self.timing.frame_start(self.frame + 1) + Cells(1)),
+            false => self.inputs.iter().map(|input| input.watermark.get()).min(),
+        };
+        let end = end.unwrap_or_default();
+        for (link, input) in self.inputs.iter_mut().zip(0..) {
+            network.take_arrivals((PortId(input), link), end, context);
+        }
+        network.run(end, context) | network.post_all()
     }
 
     #[inline]
@@ -127,7 +185,7 @@ impl Control {
     }
 
     #[inline(never)]
-    fn end_frame(&mut self, observer: &mut impl Observer) {
+    fn end_frame(&mut self, observer: &mut (impl Observer + PacketMemory)) {
         self.demand.clear();
         self.outbox
             .rows()
@@ -144,14 +202,16 @@ impl Control {
         let mut change =
             (self.mailbox.as_ref()).and_then(|mailbox| mailbox.requests.try_recv().ok());
         if let Some(change) = &mut change {
-            self.apply(change);
+            self.apply(change, observer);
         }
-        self.has_backlog = match &self.settings.fabric {
-            Fabric::Fixed(fixed) => fixed.fabric.has_work(),
-            Fabric::Batches(_) => match self.plan_batch(observer) {
-                Ok(has_backlog) => has_backlog,
-                Err(fault) => return self.fault = Some(fault),
-            },
+        let has_backlog = match &self.settings.fabric {
+            Fabric::Fixed(fixed) => Ok(fixed.fabric.has_work()),
+            Fabric::Batches(_) => self.plan_batch(observer),
+            Fabric::Network(_) => self.plan_network(observer),
+        };
+        self.has_backlog = match has_backlog {
+            Ok(has_backlog) => has_backlog,
+            Err(fault) => return self.fault = Some(fault),
         };
         // Frames in which nothing waits and nothing comes are skipped.
         let frame = match (self.has_backlog, &change) {
@@ -166,16 +226,18 @@ impl Control {
         }
     }
 
-    /// Passes over the frames in which cells wait for a fixed schedule and none comes or crosses.
-    /// Returns the one after them.
+    /// Passes over the frames in which cells wait for a circuit and none comes or crosses. Returns
+    /// the one after them.
     fn skip_stalled_frames(&mut self, observer: &mut impl Observer) -> u64 {
         let first = self.frame + 1;
-        let Fabric::Fixed(fixed) = &mut self.settings.fabric else {
-            return first;
-        };
-        let end =
-            (fixed.fabric.stalled_until()).map_or(first, |it| it.min(self.next_frame).max(first));
+        let stalled = self
+            .stalled_until()
+            .map(|slot| self.timing.frame_from(slot));
+        let end = stalled.map_or(first, |it| it.min(self.next_frame).max(first));
         self.outbox.counters.busy_frames.add(end - first);
+        let Fabric::Fixed(fixed) = &mut self.settings.fabric else {
+            return end;
+        };
         let demand = self.demand.demand();
         for frame in first..end {
             if observer.skip_frames(end - frame, demand) {
@@ -187,7 +249,14 @@ impl Control {
     }
 
     /// Swaps the settings. The VOQs stay as they are, so no packet is lost.
-    fn apply(&mut self, change: &mut Change) {
+    fn apply(&mut self, change: &mut Change, context: &mut (impl Observer + PacketMemory)) {
+        if let (Some(network), Fabric::Network(Some(rules))) =
+            (&mut self.network, &mut change.settings.fabric)
+        {
+            network.change(rules, context);
+            // The old rules go back with the change.
+            std::mem::swap(&mut self.settings.fabric, &mut change.settings.fabric);
+        }
         std::mem::swap(&mut self.settings, &mut change.settings);
         self.outbox
             .rows()
@@ -206,22 +275,40 @@ impl Control {
         };
         let plan = planner.plan(frame, demand, &self.outbox)?;
         self.outbox.post_all(plan.grants);
-        let counters = &self.outbox.counters;
-        counters.busy_frames.add(1);
-        counters.limited_frames.add(plan.is_limited.into());
-        counters.overloaded_frames.add(plan.is_overloaded.into());
-        counters
-            .configurations
-            .add(plan.schedule.configurations().len() as u64);
-        observer.frame(&FrameView {
+        show_plan(
             frame,
-            demand,
-            schedule: plan.schedule,
-            delay: self.settings.delay,
-            overloaded: plan.is_overloaded,
-        });
+            (demand, &plan),
+            self.settings.delay,
+            &self.outbox.counters,
+            observer,
+        );
         self.outbox.rows().for_each(|row| row.end_frame(frame));
         Ok(!plan.is_whole)
+    }
+
+    /// Schedules a network's batch, if it has batches, and says whether any packet is on its way.
+    fn plan_network(
+        &mut self,
+        context: &mut (impl Observer + PacketMemory),
+    ) -> Result<bool, SchedulerFault> {
+        let Some(network) = &mut self.network else {
+            return Ok(false);
+        };
+        let (frame, counters) = (self.frame + 1, &self.outbox.counters);
+        let was_busy =
+            std::mem::take(&mut network.has_moved) || network.fabric.next_event().is_some();
+        let has_batches = network.fabric.has_batches();
+        match network.plan(frame, context)? {
+            Some(Planned { demand, plan }) => show_plan(
+                frame,
+                (demand, &plan),
+                self.settings.delay,
+                counters,
+                context,
+            ),
+            None => counters.busy_frames.add((was_busy && !has_batches).into()),
+        }
+        Ok(network.fabric.next_event().is_some() || network.fabric.has_batch())
     }
 
     fn open(&mut self, frame: u64, change: Option<&Change>) {
@@ -249,7 +336,7 @@ impl Control {
     /// Whether the fabric would ever serve this VOQ.
     pub(crate) fn reaches(&self, circuit: Circuit) -> bool {
         match &self.settings.fabric {
-            Fabric::Batches(_) => true,
+            Fabric::Batches(_) | Fabric::Network(_) => true,
             Fabric::Fixed(fixed) => fixed.fabric.reaches(circuit),
         }
     }
@@ -269,4 +356,24 @@ impl Control {
         let row = self.outbox.rows[input].take().or(closed);
         (row, std::iter::from_fn(|| link.arrivals.pop().ok()))
     }
+}
+
+fn show_plan(
+    frame: u64,
+    (demand, plan): (&Demand, &Plan),
+    delay: Cells,
+    counters: &FabricCounters,
+    observer: &mut impl Observer,
+) {
+    counters.busy_frames.add(1);
+    counters.limited_frames.add(plan.is_limited.into());
+    counters.overloaded_frames.add(plan.is_overloaded.into());
+    (counters.configurations).add(plan.schedule.configurations().len() as u64);
+    observer.frame(&FrameView {
+        frame,
+        demand,
+        schedule: plan.schedule,
+        delay,
+        overloaded: plan.is_overloaded,
+    });
 }

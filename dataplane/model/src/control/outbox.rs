@@ -22,7 +22,7 @@ struct Outlet {
 }
 
 pub(crate) struct Outbox {
-    /// Each input's row, while control has it.
+    /// Each input's row, while control has it. A network has none.
     pub(super) rows: Vec<Option<Box<Row>>>,
     pub(super) counters: Arc<FabricCounters>,
     /// Whether any cells were granted in this frame.
@@ -35,14 +35,15 @@ pub(crate) struct Outbox {
 
 impl Outbox {
     pub fn new(
-        rows: Vec<Row>,
+        rows: Vec<Option<Box<Row>>>,
         rings: Vec<Producer<Run>>,
         progress: Arc<[Progress]>,
         counters: Arc<FabricCounters>,
     ) -> Self {
+        let voqs = rows.iter().flatten().count().pow(2);
         Self {
-            overflow: VecDeque::with_capacity(rows.len().pow(2).max(LEAST_OVERFLOW)),
-            rows: rows.into_iter().map(|row| Some(Box::new(row))).collect(),
+            overflow: VecDeque::with_capacity(voqs.max(LEAST_OVERFLOW)),
+            rows,
             counters,
             has_granted: false,
             outlets: rings

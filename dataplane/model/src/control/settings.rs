@@ -4,22 +4,26 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender};
 use optiq_config::{Config, Release};
+use optiq_control::network::NetworkRules;
 use optiq_control::{Cells, Model, Planner, Scheduling, VoqLimits};
 
 use super::fixed::Fixed;
 use crate::classifier::Routes;
+use crate::sizing::Sizing;
 
 /// With phased release, the part of a frame by which the inputs may close it late. The scheduler
 /// has the rest.
 const SLACK_PART_OF_FRAME: u64 = 4;
 
 /// What turns the cells in the VOQs into grants.
-pub(super) enum Fabric {
+pub(crate) enum Fabric {
     Batches(Box<Planner>),
     Fixed(Box<Fixed>),
+    /// The rules are here only on their way to the network, and from it.
+    Network(Option<Box<NetworkRules>>),
 }
 
-pub(super) struct Settings {
+pub(crate) struct Settings {
     pub fabric: Fabric,
     pub delay: Cells,
     pub limits: VoqLimits,
@@ -27,12 +31,15 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub fn new(model: &Model) -> Self {
-        let fabric = match &model.scheduling {
-            Scheduling::Batches(scheduler) => {
+    pub fn new(model: &Model, sizing: &Sizing) -> Self {
+        let fabric = match (&model.scheduling, model.network) {
+            (Scheduling::Batches(scheduler), None) => {
                 Fabric::Batches(Box::new(Planner::new(model, scheduler)))
             }
-            Scheduling::Fixed(cycle) => Fabric::Fixed(Box::new(Fixed::new(model, cycle))),
+            (Scheduling::Fixed(cycle), _) => Fabric::Fixed(Box::new(Fixed::new(model, cycle))),
+            (_, shape) => Fabric::Network(
+                shape.map(|it| NetworkRules::new(model, it, sizing.in_network).into()),
+            ),
         };
         let frame_ns = model.timing.nanos(model.timing.frame_start(1));
         Self {
@@ -43,6 +50,15 @@ impl Settings {
                 Release::Phased => frame_ns / SLACK_PART_OF_FRAME,
                 Release::Eager => 0,
             },
+        }
+    }
+}
+
+impl Fabric {
+    pub fn take_rules(&mut self) -> Option<NetworkRules> {
+        match self {
+            Self::Network(rules) => rules.take().map(|rules| *rules),
+            _ => None,
         }
     }
 }
@@ -59,7 +75,7 @@ pub struct Change {
 impl Change {
     pub fn new(config: &Config, model: &Model) -> Self {
         Self {
-            settings: Settings::new(model),
+            settings: Settings::new(model, &Sizing::live(config, model)),
             routes: Arc::new(Routes::new(config)),
             frame: 0,
         }

@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
-use optiq_control::{Slot, Timing};
+use optiq_config::MAX_HOPS;
+use optiq_control::{Model, Path, Slot, Timing};
 
 use super::counter::Counter;
 use super::histogram::Histogram;
 use crate::drops::DropReason;
+
+/// A network with more ports keeps no count for each pair of them, which would swell its summary.
+const MOST_PAIRED_PORTS: usize = 256;
 
 #[derive(Debug, Default)]
 pub(crate) struct DropCounters(pub(super) [Counter; DropReason::ALL.len()]);
@@ -79,6 +83,8 @@ pub(crate) struct FabricCounters {
     pub configurations: Counter,
     /// By [`optiq_control::Path`].
     pub cells: [Counter; 2],
+    /// The cells that each uplink of a network has carried.
+    pub uplinks: Box<[Counter]>,
 }
 
 /// One for each thread, since a histogram for each port would be too much memory.
@@ -87,6 +93,11 @@ pub(crate) struct FabricCounters {
 pub struct TimingCounters {
     /// In slots, in which it is usually small enough to be kept exactly.
     pub(crate) delay: Histogram<10>,
+    /// That of the packets that took the packet switch, if it has a propagation delay of its own.
+    pub(crate) switched_delay: Option<Histogram<10>>,
+    /// The packets that crossed each number of circuits in a network.
+    pub(crate) hops: Box<[Counter]>,
+    pub(crate) reordered: Counter,
     pub(crate) max_delay_ns: Counter,
     pub(crate) over_bound: Counter,
     /// From receipt to arrival, and to departure.
@@ -112,11 +123,11 @@ impl TimingCounters {
     /// For a delay that may be the longest so far, or over the bound. `left` is the end of the
     /// packet's last slot on the output line.
     #[cold]
-    pub(crate) fn note_long_delay(&self, arrival: Slot, left: Slot, timing: &Timing) {
+    pub(crate) fn note_long_delay(&self, arrival: Slot, left: Slot, path: Path, timing: &Timing) {
         self.max_delay_ns
-            .raise(timing.nanos(left) - timing.nanos(arrival) + timing.propagation_ns);
+            .raise(timing.nanos(left) - timing.nanos(arrival) + timing.propagation_by(path));
         self.over_bound
-            .add((left.0 - arrival.0 >= 3 * timing.frame.0).into());
+            .add((left.0 - arrival.0 >= timing.bound.0).into());
     }
 }
 
@@ -131,23 +142,29 @@ pub struct Counters {
     pub(super) threads: Vec<Arc<TimingCounters>>,
 }
 
+fn many<T: Default, All: FromIterator<T>>(count: usize) -> All {
+    (0..count).map(|_| T::default()).collect()
+}
+
 impl Counters {
-    pub(crate) fn new(ports: usize, timing: Timing) -> Self {
-        fn many<T: Default, All: FromIterator<T>>(count: usize) -> All {
-            (0..count).map(|_| T::default()).collect()
-        }
+    pub(crate) fn new(model: &Model) -> Self {
+        let Model { ports, timing, .. } = *model;
+        let has_pairs = model.network.is_none() || ports <= MOST_PAIRED_PORTS;
         Self {
             timing,
             ingress: many::<Arc<_>, _>(ports),
             rows: (0..ports)
                 .map(|_| RowCounters {
-                    voqs: many::<VoqCounters, _>(ports),
+                    voqs: many::<VoqCounters, _>(if has_pairs { ports } else { 0 }),
                     ..RowCounters::default()
                 })
                 .map(Arc::new)
                 .collect(),
             egress: many::<Arc<_>, _>(ports),
-            fabric: Arc::default(),
+            fabric: Arc::new(FabricCounters {
+                uplinks: many::<Counter, _>(model.network.map_or(0, |it| it.nodes * it.uplinks)),
+                ..FabricCounters::default()
+            }),
             threads: Vec::new(),
         }
     }
@@ -159,6 +176,9 @@ impl Counters {
     pub fn add_thread(&mut self) -> Arc<TimingCounters> {
         let counters = Arc::new(TimingCounters {
             delay: Histogram::new(),
+            switched_delay: self.timing.has_two_propagations().then(Histogram::new),
+            hops: many::<Counter, _>(usize::from(MAX_HOPS) + 1),
+            reordered: Counter::default(),
             max_delay_ns: Counter::default(),
             over_bound: Counter::default(),
             line_wait: Histogram::new(),

@@ -8,7 +8,7 @@ mod snapshot;
 pub use counter::Counter;
 pub use counters::{Counters, TimingCounters};
 pub(crate) use counters::{
-    DropCounters, EgressCounters, FabricCounters, IngressCounters, RowCounters,
+    DropCounters, EgressCounters, FabricCounters, IngressCounters, RowCounters, VoqCounters,
 };
 pub use histogram::Distribution;
 pub use snapshot::{Drops, PortStats, Snapshot, VoqStats};

@@ -2,6 +2,7 @@
 
 use optiq_control::{Circuit, Path, Slot};
 
+use super::counter::Counter;
 use super::counters::{Counters, DropCounters};
 use super::histogram::Distribution;
 use crate::drops::DropReason;
@@ -65,6 +66,12 @@ pub struct Snapshot {
     pub circuit_cells: u64,
     pub packet_switch_cells: u64,
     pub packet_switch_packets: u64,
+    /// The packets sent after one that had arrived later at their input, for their output.
+    pub reordered: u64,
+    /// In a network: the packets sent that had crossed each number of circuits, up to the most that
+    /// any had, and the cells of each uplink.
+    pub hops: Vec<u64>,
+    pub uplink_cells: Vec<u64>,
     pub delay_ns: Distribution,
     pub delay_bound_ns: u64,
     /// The packets whose delay was the bound or more.
@@ -137,14 +144,28 @@ impl Counters {
             configurations: fabric.configurations.get(),
             circuit_cells: fabric.cells[Path::Circuit as usize].get(),
             packet_switch_cells: fabric.cells[Path::PacketSwitch as usize].get(),
+            uplink_cells: fabric.uplinks.iter().map(Counter::get).collect(),
             delay_bound_ns: timing.delay_bound_ns(),
             ..self.packet_counts()
         };
         let mut max_delay_ns = 0;
         for thread in &self.threads {
-            thread.delay.add_to(&mut all.delay_ns, |slots| {
-                timing.nanos(Slot(slots)) + timing.propagation_ns
-            });
+            let delays = [Some(&thread.delay), thread.switched_delay.as_ref()];
+            for (delay, path) in delays
+                .into_iter()
+                .flatten()
+                .zip([Path::Circuit, Path::PacketSwitch])
+            {
+                delay.add_to(&mut all.delay_ns, |slots| {
+                    timing.nanos(Slot(slots)) + timing.propagation_by(path)
+                });
+            }
+            let counts = thread.hops.iter().map(Counter::get).enumerate();
+            for (hops, count) in counts.filter(|&(_, count)| count > 0) {
+                all.hops.resize(all.hops.len().max(hops + 1), 0);
+                all.hops[hops] += count;
+            }
+            all.reordered += thread.reordered.get();
             for (histogram, distribution) in [
                 (&thread.line_wait, &mut all.line_wait_ns),
                 (&thread.transit, &mut all.transit_ns),

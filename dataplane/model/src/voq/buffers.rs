@@ -14,7 +14,7 @@ struct InFlight {
     packets: u32,
 }
 
-pub(super) struct Buffers {
+pub(crate) struct Buffers {
     free: u32,
     /// For each output.
     held: Box<[u32]>,
@@ -40,15 +40,23 @@ impl Buffers {
     /// How many packets the VOQ is sure to have buffers for, from one that arrives then.
     #[inline(always)]
     pub fn share(&mut self, output: PortId, arrival: Slot) -> usize {
-        // Each that it takes is one more held and one fewer free.
-        let share = |it: &Self| {
-            let margin = (SHARE_OF_FREE * it.free).saturating_sub(it.held[output.index()]);
-            margin.div_ceil(SHARE_OF_FREE + 1) as usize
-        };
-        if share(self) == 0 {
+        if self.share_now(output) == 0 {
             self.release(arrival);
         }
-        share(self)
+        self.share_now(output)
+    }
+
+    #[inline(always)]
+    pub fn share_now(&self, output: PortId) -> usize {
+        // Each that it takes is one more held and one fewer free.
+        let margin = (SHARE_OF_FREE * self.free).saturating_sub(self.held[output.index()]);
+        margin.div_ceil(SHARE_OF_FREE + 1) as usize
+    }
+
+    #[inline]
+    pub fn give_back(&mut self, output: PortId, count: u32) {
+        self.free += count;
+        self.held[output.index()] -= count;
     }
 
     #[inline(always)]
@@ -70,8 +78,7 @@ impl Buffers {
     #[inline(never)]
     pub fn release(&mut self, now: Slot) {
         while let Some(landed) = self.in_flight.pop_front_if(|it| it.until <= now) {
-            self.free += landed.packets;
-            self.held[landed.output.index()] -= landed.packets;
+            self.give_back(landed.output, landed.packets);
         }
     }
 }

@@ -7,6 +7,7 @@ mod row;
 mod run;
 mod store;
 
+pub(crate) use buffers::Buffers;
 pub(crate) use row::Row;
 pub(crate) use run::{Progress, Run};
 pub(crate) use store::{Place, Store, Stretch};

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use optiq_control::{Cells, Circuit, DemandWriter, Grant, Model, PortId, Timing, VoqLimits};
+use optiq_control::{
+    Cells, Circuit, DemandWriter, Grant, Model, PortId, Timing, VoqLimits, ends_around,
+};
 use prefetch_index::prefetch_index;
 
 use super::buffers::Buffers;
@@ -200,14 +202,9 @@ impl Row {
     /// The nearest grants, down and up, that end with a packet. So many cells must wait.
     pub fn ends_around(&self, output: PortId, cells: Cells) -> (Cells, Cells) {
         let voq = &self.voqs[output.index()];
-        let (mut place, across) = (voq.head, u64::from(voq.across));
-        let (mut start, mut end) = (0, 0);
-        while end < across + cells.0 {
-            (start, end) = (end, end + u64::from(self.store.read(place).cells));
-            place = self.store.after(place, 1);
-        }
-        let below = if end == across + cells.0 { end } else { start };
-        (Cells(below.saturating_sub(across)), Cells(end - across))
+        let places = std::iter::successors(Some(voq.head), |&it| Some(self.store.after(it, 1)));
+        let lengths = places.map(|place| Cells(self.store.read(place).cells.into()));
+        ends_around(lengths, Cells(voq.across.into()), cells)
     }
 
     /// Takes a grant's cells off its VOQ. The packets that it completes, if any, become the

@@ -25,6 +25,10 @@ const WORDS_A_LINE: usize = CACHE_LINE / size_of::<u64>();
 pub(crate) struct Place(u32);
 
 impl Place {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
     /// A later place of the same chunk.
     #[inline(always)]
     pub fn plus(self, count: usize) -> Self {

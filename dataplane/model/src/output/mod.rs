@@ -1,9 +1,13 @@
 //! An output line: drains its runs of packets, and gives each packet its slots.
 
+mod overtaking;
+
 use std::sync::Arc;
 
+use optiq_control::network::Journey;
 use optiq_control::{Cells, Pace, Path, PortId, Slot, Timing};
 
+pub(crate) use self::overtaking::{Delivery, Overtaking};
 use crate::descriptor::{Descriptor, Handle, PacketMemory, discard};
 use crate::drops::DropReason;
 use crate::observer::{Observer, Record};
@@ -27,9 +31,35 @@ pub struct Departure {
     bytes: u32,
     input: PortId,
     path: Path,
+    hops: u8,
+    is_bulk: bool,
+    is_reordered: bool,
+}
+
+impl Departure {
+    #[inline]
+    pub(crate) fn of_journey(packet: &Descriptor, journey: Journey, left: Slot) -> Self {
+        Self {
+            handle: packet.handle,
+            received_ns: packet.received_ns,
+            arrival: packet.arrival,
+            left,
+            bytes: packet.bytes,
+            input: journey.ports.input,
+            hops: journey.hops,
+            is_bulk: journey.is_bulk,
+            ..Self::default()
+        }
+    }
+
+    #[inline(always)]
+    fn time_ns(&self, timing: &Timing) -> u64 {
+        timing.nanos(self.left) + timing.propagation_by(self.path)
+    }
 }
 
 pub struct Output {
+    overtaking: Option<Box<Overtaking>>,
     /// When the next packet is due, if there was one at the last look.
     due_ns: Option<u64>,
     /// What is left of the last run that was begun, and how many have been.
@@ -54,12 +84,13 @@ impl Output {
     pub(crate) fn new(
         port: PortId,
         timing: Timing,
-        runs: Consumer<Run>,
+        (runs, overtaking): (Consumer<Run>, Option<Overtaking>),
         stores: Arc<[Arc<Store>]>,
         progress: Arc<[Progress]>,
         counters: Arc<EgressCounters>,
     ) -> Self {
         Self {
+            overtaking: overtaking.map(Box::new),
             due_ns: None,
             run: Run::default(),
             runs_begun: 0,
@@ -88,8 +119,17 @@ impl Output {
     /// A quick look at whether [`Self::take_due`] has anything to do.
     #[inline]
     pub fn may_have_due(&self, now_ns: u64) -> bool {
-        self.due_ns
-            .map_or_else(|| !self.runs.is_empty(), |due_ns| now_ns >= due_ns)
+        let has_news = || match &self.overtaking {
+            Some(overtaking) if self.due_ns.is_none() => overtaking.has_deliveries(),
+            // A run may overtake the packet that is next.
+            Some(_) => {
+                self.runs_popped == self.runs_begun
+                    && self.run.packets == 0
+                    && !self.runs.is_empty()
+            }
+            None => false,
+        };
+        (self.due_ns).map_or_else(|| !self.runs.is_empty(), |due_ns| now_ns >= due_ns) || has_news()
     }
 
     /// Whether an input or control can go no further until this output does.
@@ -99,9 +139,47 @@ impl Output {
 
     /// Fills `departures` with packets whose departure is not after `now_ns`, in order, and says
     /// how many there are.
+    #[inline]
     pub fn take_due(&mut self, now_ns: u64, departures: &mut [Departure]) -> usize {
-        let now =
-            (self.timing).slot_at_or_before(now_ns.saturating_sub(self.timing.propagation_ns));
+        match self.overtaking.take() {
+            None => self.take_from_runs(now_ns, self.timing.propagation_ns, departures),
+            Some(overtaking) => self.take_overtaking(overtaking, now_ns, departures),
+        }
+    }
+
+    #[inline(never)]
+    fn take_overtaking(
+        &mut self,
+        mut overtaking: Box<Overtaking>,
+        now_ns: u64,
+        departures: &mut [Departure],
+    ) -> usize {
+        self.due_ns = None;
+        // Whatever would be due by the quicker path waits on its own.
+        let quicker_ns = (self.timing.propagation_ns).min(self.timing.switched_propagation_ns);
+        while self.timing.has_two_propagations()
+            && let count @ 1.. = self.take_from_runs(now_ns, quicker_ns, departures)
+        {
+            for &departure in &departures[..count] {
+                let id = self.stores[departure.input.index()]
+                    .read(departure.place)
+                    .id;
+                overtaking.push(Delivery { departure, id });
+            }
+        }
+        let (count, due_ns) = overtaking.take_due(now_ns, &self.timing, departures);
+        self.due_ns = due_ns.into_iter().chain(self.due_ns).min();
+        self.overtaking = Some(overtaking);
+        count
+    }
+
+    fn take_from_runs(
+        &mut self,
+        now_ns: u64,
+        propagation_ns: u64,
+        departures: &mut [Departure],
+    ) -> usize {
+        let now = (self.timing).slot_at_or_before(now_ns.saturating_sub(propagation_ns));
         let (mut free, mut count) = (self.free, 0);
         self.due_ns = None;
         while self.due_ns.is_none() && (self.run.packets > 0 || self.begin_run()) {
@@ -122,7 +200,7 @@ impl Output {
             if taken < len {
                 let cells = Cells(stretch.read(taken).cells.into());
                 let left = run.pace.after(cells).release(timing).max(free) + cells;
-                self.due_ns = Some(timing.nanos(left) + timing.propagation_ns);
+                self.due_ns = Some(timing.nanos(left) + propagation_ns);
             }
             (run.first, run.packets) = (
                 store.after(run.first, taken as u32),
@@ -160,16 +238,31 @@ impl Output {
 
     #[inline(always)]
     pub fn departure_ns(&self, departure: &Departure) -> u64 {
-        self.timing.nanos(departure.left) + self.timing.propagation_ns
+        departure.time_ns(&self.timing)
     }
 
     /// A packet's row in the log, up to its departure.
     #[inline]
     pub fn record(&self, departure: &Departure) -> Record {
-        let packet = self.stores[departure.input.index()].read(departure.place);
         Record {
+            id: match &self.overtaking {
+                Some(overtaking) => overtaking.id(departure.place),
+                None => {
+                    self.stores[departure.input.index()]
+                        .read(departure.place)
+                        .id
+                }
+            },
+            received_ns: departure.received_ns,
+            input: departure.input,
+            output: self.port,
+            bytes: departure.bytes,
+            arrival: departure.arrival,
             departure_ns: self.departure_ns(departure),
-            ..packet.record(departure.input, self.port)
+            sent_ns: 0,
+            dropped: None,
+            hops: departure.hops,
+            is_bulk: departure.is_bulk,
         }
     }
 
@@ -185,7 +278,7 @@ impl Output {
         let (mut bytes, mut switched) = (0, 0);
         let mut times = [[0; BURST]; 4];
         let [delays, line_waits, transits, latenesses] = &mut times;
-        let notable = meters.delay.max().min(3 * self.timing.frame.0);
+        let notable = meters.delay.max().min(self.timing.bound.0);
         for (departure, index) in departures.iter().zip(0..BURST) {
             let Departure {
                 received_ns,
@@ -199,13 +292,16 @@ impl Output {
             transits[index] = departure_ns - received_ns;
             latenesses[index] = sent_ns(departure_ns) - departure_ns;
             if delays[index] >= notable {
-                meters.note_long_delay(arrival, left, &self.timing);
+                meters.note_long_delay(arrival, left, departure.path, &self.timing);
             }
             bytes += u64::from(departure.bytes);
             switched += u64::from(departure.path == Path::PacketSwitch);
         }
         let count = departures.len();
-        meters.delay.record_all(&delays[..count]);
+        match self.overtaking {
+            None => meters.delay.record_all(&delays[..count]),
+            Some(_) => self.count_paths(departures, meters),
+        }
         meters.line_wait.record_all(&line_waits[..count]);
         meters.transit.record_all(&transits[..count]);
         meters.lateness.record_all(&latenesses[..count]);
@@ -220,6 +316,33 @@ impl Output {
                     ..record
                 });
             }
+        }
+    }
+
+    /// Counts the delays of packets that may have come different ways, their hops and their order.
+    #[inline(never)]
+    fn count_paths(&self, departures: &[Departure], meters: &TimingCounters) {
+        for departure @ &Departure {
+            arrival,
+            left,
+            path,
+            ..
+        } in departures
+        {
+            match meters
+                .switched_delay
+                .as_ref()
+                .filter(|_| path == Path::PacketSwitch)
+            {
+                Some(delay) => {
+                    delay.record(left.0 - arrival.0, 1);
+                    (meters.max_delay_ns)
+                        .raise(self.departure_ns(departure) - self.timing.nanos(arrival));
+                }
+                None => meters.delay.record(left.0 - arrival.0, 1),
+            }
+            meters.hops[usize::from(departure.hops)].add(1);
+            meters.reordered.add(departure.is_reordered.into());
         }
     }
 
@@ -254,9 +377,18 @@ impl Output {
     pub(crate) fn abandon(&mut self, context: &mut (impl Observer + PacketMemory)) {
         let mut departures = [Departure::default(); BURST];
         while let count @ 1.. = self.take_due(u64::MAX, &mut departures) {
-            for &Departure { input, place, .. } in &departures[..count] {
-                let packet = self.stores[input.index()].read(place);
-                self.abandon_packet(&packet, input, DropReason::Shutdown, context);
+            for departure in &departures[..count] {
+                let record = Record {
+                    departure_ns: 0,
+                    ..self.record(departure)
+                };
+                let reason = DropReason::Shutdown;
+                discard(
+                    (record, departure.handle),
+                    reason,
+                    &self.counters.dropped,
+                    context,
+                );
             }
         }
     }
@@ -296,6 +428,7 @@ fn depart(
             bytes: packet.bytes,
             input,
             path,
+            ..Departure::default()
         };
         (left, pace, count) = (end, pace.after(cells), count + 1);
     }
