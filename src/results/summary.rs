@@ -269,6 +269,9 @@ impl Summary {
                     .collect(),
                 ..PortSummary::default()
             });
+        let is_possible = |(name, _): &(String, u64)| {
+            model.network.is_some() || !DropReason::OF_NETWORKS.iter().any(|it| it.name() == name)
+        };
         let voqs = counts.voqs.iter().map(|voq| VoqSummary {
             input: voq.circuit.input.0,
             output: voq.circuit.output.0,
@@ -286,7 +289,7 @@ impl Summary {
             flood_copies: counts.flood_copies,
             sent: counts.sent,
             queued: counts.queued,
-            dropped: by_reason(&counts.dropped).collect(),
+            dropped: by_reason(&counts.dropped).filter(is_possible).collect(),
             ecn_marked: counts.ecn_marked,
             reordered: counts.reordered,
             network: NetworkSummary::new(model, counts),

@@ -349,6 +349,35 @@ mod tests {
     }
 
     #[test]
+    fn a_network_shows_its_hops_the_use_of_its_uplinks_and_its_topology() {
+        let network = |time: u64| {
+            let mut summary = reading(4).now;
+            summary.elapsed_ns *= time;
+            (summary.model.room_cells, summary.model.frame_slots) = (10, 10);
+            let network = json!({"nodes": 2, "uplinks": 2, "slices": 2, "hops": [0, 1, 3], "mean_hops": 1.75,
+                                 "uplink_cells": [[time * 976_562, 0], [0, 0]],
+                                 "schedule": [[1, -1, 0, -1], [-1, 1, -1, 0]]});
+            summary.network = serde_json::from_value(network).unwrap();
+            summary
+        };
+        let reading = Reading::new(network(1), network(2));
+        let text = shown(&mut Screen::default(), &reading, 100, 30);
+        for part in [
+            "mean 1.75: 25.00% in 1, 75.00% in 2",
+            "0 50% 0% │ 1 ░ │ ░ 1",
+        ] {
+            assert!(text.contains(part), "no {part:?} in {text}");
+        }
+        let mut screen = Screen::default();
+        for height in (0..30).flat_map(|height| [height; PANELS.len() + 1]) {
+            [KeyCode::Tab, KeyCode::PageDown]
+                .into_iter()
+                .for_each(|key| screen.press(key));
+            shown(&mut screen, &reading, 80, height);
+        }
+    }
+
+    #[test]
     fn the_last_of_64_ports_can_be_seen_in_a_small_terminal() {
         let (mut screen, reading) = (Screen::default(), reading(64));
         assert!(shown(&mut screen, &reading, 40, 17).contains("52 █·"));

@@ -24,6 +24,7 @@ mod library;
 mod long_runs;
 mod management;
 mod metrics;
+mod network;
 mod overload;
 mod soak;
 mod timing;

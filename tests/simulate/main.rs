@@ -5,6 +5,7 @@ mod captures;
 mod flow_results;
 mod harness;
 mod library;
+mod networks;
 mod released;
 mod sweeps;
 mod traces;

@@ -12,7 +12,7 @@ use crate::interrupt;
 use crate::rig::{Lab, Rig, Summary, User};
 use crate::statistics::micros;
 
-const FAITHFUL: &str = "faithful";
+pub const FAITHFUL: &str = "faithful";
 const DILATION: &str = "dilation";
 const OF_LINES: &str = "goodput / lines";
 const HIDDEN: &str = "round trip / modelled";
@@ -21,7 +21,7 @@ const PING_RATIO: &str = "ping busy / idle";
 
 const FAST: &str = "--line-rate 10Gbps --frame 100us --reconfiguration-delay 2us";
 /// TCP's payload in a full-size packet's 24 cells.
-const PAYLOAD_SHARE: f64 = 1448.0 / 1536.0;
+pub const PAYLOAD_SHARE: f64 = 1448.0 / 1536.0;
 /// Sockets show that a run was not faithful if they got less of their lines, or a longer round trip.
 const LEAST_OF_LINES: f64 = 0.8;
 const MOST_HIDDEN: f64 = 1.25;

@@ -5,6 +5,7 @@ mod footprint;
 mod in_memory;
 mod iperf;
 mod lateness;
+mod networks;
 mod null_ports;
 mod outside;
 mod simulation;
@@ -29,6 +30,8 @@ pub fn all() -> Vec<Work> {
         outside::work(),
         in_memory::work(),
         simulation::work(),
+        networks::rotor(),
+        networks::opera(),
         footprint::memory(),
         footprint::idle(),
         tcp::default_fabric(),

@@ -19,7 +19,12 @@ pub fn work() -> Work {
     let name = |ports| format!("optiq {ports} ports");
     let case = |ports: u16| Case {
         place: Some(("optiq".into(), ports.into())),
-        ..Case::new(&name(ports), move |rig| measure(rig, ports))
+        ..Case::new(&name(ports), move |rig| {
+            let config = format!(
+                "[fabric]\nports = {ports}\nline_rate = '10G'\nreconfiguration_delay = '1us'"
+            );
+            measure(rig, &config, "", PACKETS)
+        })
     };
     Work {
         name: "simulate".into(),
@@ -33,12 +38,10 @@ pub fn work() -> Work {
 }
 
 /// The whole command is timed, with the making of its workload.
-fn measure(rig: &Rig, ports: u16) -> Result<Sample> {
+pub fn measure(rig: &Rig, config: &str, options: &str, packets_a_second: f64) -> Result<Sample> {
     let folder = TempDir::new()?;
-    let config =
-        format!("[fabric]\nports = {ports}\nline_rate = '10G'\nreconfiguration_delay = '1us'");
     fs::write(folder.path().join("switch.toml"), config)?;
-    let packets = (PACKETS * rig.time.as_secs_f64()).ceil();
+    let packets = (packets_a_second * rig.time.as_secs_f64()).ceil();
     let mut command = Command::new(&rig.program);
     command.args([
         "simulate",
@@ -48,6 +51,7 @@ fn measure(rig: &Rig, ports: u16) -> Result<Sample> {
         "--packets",
     ]);
     command.arg(packets.to_string()).current_dir(&folder);
+    command.args(options.split_whitespace());
     let start = Instant::now();
     let mut child = Cores::on(&[rig.cores.forwarder], || Child::spawn("optiq", command))?;
     rig.profiled(Some(child.pid()), || child.wait_exactly())?;

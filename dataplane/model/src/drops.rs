@@ -44,3 +44,8 @@ drop_reasons! {
     TxFailed "tx_failed" "its output's device took it and dropped it",
     Shutdown "shutdown" "the switch stopped before it was due",
 }
+
+impl DropReason {
+    /// A single switch has none of these.
+    pub const OF_NETWORKS: [Self; 3] = [Self::NoRoute, Self::TooLong, Self::HopLimit];
+}

@@ -155,22 +155,47 @@ impl Output {
         departures: &mut [Departure],
     ) -> usize {
         self.due_ns = None;
-        // Whatever would be due by the quicker path waits on its own.
+        self.put_on_fibres(&mut overtaking, now_ns, departures);
+        let (count, due_ns) = overtaking.take_due(now_ns, &self.timing, departures);
+        self.due_ns = due_ns.into_iter().chain(self.due_ns).min();
+        self.overtaking = Some(overtaking);
+        count
+    }
+
+    /// Takes from the runs whatever would be due by the quicker path, and says whether there was any.
+    fn put_on_fibres(
+        &mut self,
+        overtaking: &mut Overtaking,
+        now_ns: u64,
+        room: &mut [Departure],
+    ) -> bool {
         let quicker_ns = (self.timing.propagation_ns).min(self.timing.switched_propagation_ns);
+        let mut has_moved = false;
         while self.timing.has_two_propagations()
-            && let count @ 1.. = self.take_from_runs(now_ns, quicker_ns, departures)
+            && let count @ 1.. = self.take_from_runs(now_ns, quicker_ns, room)
         {
-            for &departure in &departures[..count] {
+            for &departure in &room[..count] {
                 let id = self.stores[departure.input.index()]
                     .read(departure.place)
                     .id;
                 overtaking.push(Delivery { departure, id });
             }
+            has_moved = true;
         }
-        let (count, due_ns) = overtaking.take_due(now_ns, &self.timing, departures);
-        self.due_ns = due_ns.into_iter().chain(self.due_ns).min();
+        has_moved
+    }
+
+    /// For a simulation with two propagation delays: empties the runs, so that control never waits
+    /// for a packet to be due. Says whether there were any.
+    pub(crate) fn read_ahead(&mut self, room: &mut [Departure]) -> bool {
+        let Some(mut overtaking) = self.overtaking.take() else {
+            return false;
+        };
+        let has_moved = self.put_on_fibres(&mut overtaking, u64::MAX, room);
+        self.due_ns = overtaking.take_due(0, &self.timing, &mut []).1;
         self.overtaking = Some(overtaking);
-        count
+        self.release();
+        has_moved
     }
 
     fn take_from_runs(

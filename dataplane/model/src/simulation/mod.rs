@@ -28,8 +28,8 @@ const OFFERS_A_RUN: usize = 64;
 ///
 /// Packets must be offered in the order of their receive times, which must be at most
 /// [`optiq_control::Timing::horizon_ns`], and on ports that the switch has. The observer hears of
-/// each packet by the end of the frame in which its fate is decided: in order for each output, but
-/// not overall.
+/// each packet by its departure, or by the end of the frame in which it is dropped: in order for
+/// each output, but not overall.
 pub struct Simulation<O> {
     parts: Parts,
     classifier: Classifier,
@@ -172,6 +172,11 @@ impl<O: Observer> Simulation<O> {
             }
             None => frame_end_ns,
         };
+        let on_fibres = (self.parts.outputs.iter()).take_while(|_| timing.has_two_propagations());
+        let event_ns = on_fibres
+            .filter_map(Output::next_due_ns)
+            .chain(event_ns)
+            .min();
         event_ns
             .filter(|&ns| ns <= self.latest_ns)
             .map(|ns| ns.max(self.now_ns))
@@ -195,6 +200,9 @@ impl<O: Observer> Simulation<O> {
         self.pass_frames(now_ns);
         if self.parts.control.is_fixed() {
             self.step_all();
+        }
+        if self.timing.has_two_propagations() {
+            self.step_outputs(now_ns);
         }
         self.run_network();
     }
@@ -247,8 +255,9 @@ impl<O: Observer> Simulation<O> {
         while let Some(port) = network.fabric.next_delivered(from) {
             network.post(port);
             let output = &mut self.parts.outputs[port.index()];
-            send_all(
+            send_due(
                 output,
+                u64::MAX,
                 &mut self.departures,
                 &self.meters,
                 &mut self.context,
@@ -264,9 +273,20 @@ impl<O: Observer> Simulation<O> {
             has_moved |= input.advance(self.now_ns, &mut self.context);
         }
         has_moved |= self.parts.control.step(&mut self.context);
+        let frame_ns = self.timing.nanos(self.timing.frame_start(1));
+        has_moved | self.step_outputs(self.parts.control.frame_end_ns().saturating_sub(frame_ns))
+    }
+
+    /// Nothing changes a departure once it is granted, so outputs may run ahead. But where a later
+    /// grant may depart sooner, they go only to a time before which none will.
+    fn step_outputs(&mut self, settled_ns: u64) -> bool {
+        let may_overtake = self.timing.has_two_propagations();
+        let (until_ns, mut has_moved) = (if may_overtake { settled_ns } else { u64::MAX }, false);
         for output in &mut self.parts.outputs {
-            has_moved |= send_all(
+            has_moved |= may_overtake && output.read_ahead(&mut self.departures);
+            has_moved |= send_due(
                 output,
+                until_ns,
                 &mut self.departures,
                 &self.meters,
                 &mut self.context,
@@ -297,17 +317,18 @@ impl<O: Observer> Simulation<O> {
     }
 }
 
-/// Nothing changes a departure once it is granted, so outputs may run ahead. Says whether it had any.
+/// Says whether it had any.
 #[inline]
-fn send_all(
+fn send_due(
     output: &mut Output,
+    until_ns: u64,
     departures: &mut [Departure],
     meters: &TimingCounters,
     observer: &mut impl Observer,
 ) -> bool {
     let mut has_moved = false;
-    while output.may_have_due(u64::MAX) {
-        let count = output.take_due(u64::MAX, departures);
+    while output.may_have_due(until_ns) {
+        let count = output.take_due(until_ns, departures);
         output.count_sent(&departures[..count], |due_ns| due_ns, meters, observer);
         output.release();
         has_moved = true;

@@ -73,3 +73,48 @@ fn its_ports_are_shared_fairly_and_never_exceed_its_rate() {
     let carried: Vec<u64> = outcome.carried(10 * MS..40 * MS).into_values().collect();
     assert_eq!(carried, [1000, 1000, 1000, 1500, 1500]);
 }
+
+#[test]
+fn with_a_delay_of_its_own_a_flow_reorders_when_its_circuit_comes_or_goes() {
+    let run = |circuits_us: u64, switch: &str| {
+        let more = format!("speedup = 1\npropagation_delay = '{circuits_us}us'\n{TENTH}\n{switch}");
+        simulate(
+            3,
+            &fabric(ROUND_ROBIN, &more),
+            flow(0, 2, 125, 12_000, 0..4 * MS),
+        )
+    };
+    let plain = run(0, "");
+    assert_eq!(
+        (plain.counts.reordered, run(30, "").counts.reordered),
+        (0, 0)
+    );
+    for (circuits_us, switch_us) in [(60, 5), (5, 60), (0, 1000), (7, 7)] {
+        let outcome = run(circuits_us, &format!("propagation_delay = '{switch_us}us'"));
+        let departures = outcome.departures();
+        let added = departures
+            .iter()
+            .zip(plain.departures())
+            .map(|(ns, plain)| (ns - plain) / 1000);
+        assert!(added.clone().all(|us| us == circuits_us || us == switch_us));
+        if circuits_us != switch_us {
+            let switched = added.filter(|&us| us == switch_us).count() as u64;
+            assert_eq!(switched, plain.counts.packet_switch_packets);
+        }
+        let is_overtaken =
+            |&id: &usize| departures[id..].iter().any(|&later| later < departures[id]);
+        let reordered = (0..departures.len()).filter(is_overtaken).count() as u64;
+        assert_eq!(outcome.counts.reordered, reordered);
+        assert_eq!(reordered >= 9, circuits_us != switch_us);
+        let delays = outcome.log.iter().map(|record| outcome.delay_ns(record));
+        assert_eq!(Some(outcome.counts.delay_ns.max()), delays.clone().max());
+        assert!(
+            outcome
+                .counts
+                .delay_ns
+                .mean()
+                .abs_diff(delays.sum::<u64>() / departures.len() as u64)
+                < 1000
+        );
+    }
+}

@@ -8,6 +8,7 @@ mod fixed;
 mod hybrid;
 mod limits;
 mod line_rate;
+mod network;
 mod overload;
 mod receive_times;
 mod rig;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use optiq_config::Config;
 use optiq_control::{Model, PortId};
-use optiq_model::{Record, Simulation, Snapshot, Verdict};
+use optiq_model::{Observer, Record, Simulation, Snapshot, Verdict};
 
 /// A slot is 1 µs, T is 100 and C is 10, so that times can be checked by hand.
 pub const ROUND_NUMBERS: &str = "cell_size = 125\nframe = '100us'\nreconfiguration_delay = '5us'";
@@ -16,6 +16,19 @@ pub struct Offer {
     pub input: u16,
     pub outputs: Vec<u16>,
     pub bytes: u32,
+    pub is_bulk: bool,
+}
+
+impl Offer {
+    pub fn make<O: Observer>(&self, id: u64, simulation: &mut Simulation<O>) {
+        let outputs: Vec<PortId> = self.outputs.iter().copied().map(PortId).collect();
+        let offer = match self.is_bulk {
+            true => Simulation::offer_bulk,
+            false => Simulation::offer,
+        };
+        let (input, verdict) = (PortId(self.input), Verdict::for_outputs(&outputs));
+        offer(simulation, id, self.received_ns, input, verdict, self.bytes);
+    }
 }
 
 pub fn offer(received_ns: u64, input: u16, output: u16, bytes: u32) -> Offer {
@@ -24,6 +37,7 @@ pub fn offer(received_ns: u64, input: u16, output: u16, bytes: u32) -> Offer {
         input,
         outputs: vec![output],
         bytes,
+        is_bulk: false,
     }
 }
 
@@ -88,14 +102,7 @@ pub fn simulate(ports: usize, fabric: &str, mut trace: Vec<Offer>) -> Outcome {
     let mut simulation = Simulation::new(&config, &model, Vec::new());
     trace.sort_by_key(|offer| offer.received_ns);
     for (id, offer) in (0..).zip(&trace) {
-        let outputs: Vec<PortId> = offer.outputs.iter().copied().map(PortId).collect();
-        simulation.offer(
-            id,
-            offer.received_ns,
-            PortId(offer.input),
-            Verdict::for_outputs(&outputs),
-            offer.bytes,
-        );
+        offer.make(id, &mut simulation);
     }
     let (counts, mut log) = simulation.finish().unwrap();
     log.sort_by_key(|record| (record.id, record.output));
@@ -109,9 +116,12 @@ pub fn simulate(ports: usize, fabric: &str, mut trace: Vec<Offer>) -> Outcome {
 }
 
 /// No two packets share a slot of an output line, none leaves before it could have crossed, and
-/// each VOQ keeps its order.
+/// each VOQ keeps its order. Packets that have two propagation delays do not show their slots.
 pub fn assert_lines_are_obeyed(model: &Model, log: &[Record]) {
     let timing = &model.timing;
+    if timing.has_two_propagations() {
+        return;
+    }
     let mut sent: Vec<&Record> = log
         .iter()
         .filter(|record| record.dropped.is_none())
@@ -133,6 +143,10 @@ pub fn assert_lines_are_obeyed(model: &Model, log: &[Record]) {
             "{record:?} overlaps the packet before it"
         );
         let before = last_id.insert((record.input, record.output), record.id);
-        assert!(before < Some(record.id), "{record:?} is out of order");
+        let may_overtake = model.network.is_some();
+        assert!(
+            may_overtake || before < Some(record.id),
+            "{record:?} is out of order"
+        );
     }
 }

@@ -6,6 +6,7 @@ use optiq_control::{Model, PortId};
 use optiq_model::{Change, DropReason, FrameRecord, Record, Simulation, Verdict};
 use optiq_workers::Workers;
 
+use crate::network::{Case, ROUTINGS};
 use crate::rig::{Health, Rig, packet};
 use crate::traffic::{FRAME_NS, ROUND_NUMBERS, assert_lines_are_obeyed};
 
@@ -36,7 +37,7 @@ fn random_scheduling(ports: usize, random: &mut Rng) -> serde_json::Value {
     })
 }
 
-fn random_rig(random: &mut Rng) -> (Rig, Workers) {
+fn random_rig(has_two_delays: bool, random: &mut Rng) -> (Rig, Workers) {
     let ports = random.usize(2..6);
     let mut settings = random_scheduling(ports, random);
     for (key, choices) in [
@@ -45,6 +46,9 @@ fn random_rig(random: &mut Rng) -> (Rig, Workers) {
         ("propagation_delay", ["0", "0", "250us"]),
     ] {
         settings["fabric"][key] = random.choice(choices).into();
+    }
+    if settings["packet_switch"].is_object() && has_two_delays {
+        settings["packet_switch"]["propagation_delay"] = "31.003us".into();
     }
     settings["fabric"]["frame"] = "100us".into();
     match random.u8(..3) {
@@ -63,8 +67,28 @@ fn random_rig(random: &mut Rng) -> (Rig, Workers) {
         .unwrap()
         .retain(|_, table| !table.is_null());
     let text = optiq_config::Config::json_to_toml(&settings).unwrap();
+    on_random_threads(ports, text.strip_prefix("[fabric]").unwrap(), random)
+}
+
+/// A network with room in its slices for full-size packets, or one that has batches.
+fn random_network(random: &mut Rng) -> (Case, (Rig, Workers)) {
+    let mut case = Case::random(random.choice(ROUTINGS).unwrap(), random);
+    (case.slice_ns, case.limit) = (case.slice_ns + 15_000, case.limit + 30);
+    let (hosts, uplinks) = (case.hosts, case.uplinks);
+    let mut fabric = match random.u8(..4) {
+        0 => format!("{ROUND_NUMBERS}\n[network]\nhosts_per_node = {hosts}\nuplinks = {uplinks}"),
+        _ => case.text(),
+    };
+    if random.bool() {
+        fabric = format!("propagation_delay = '250us'\n{fabric}\n[runtime]\nbuffers = 40");
+    }
+    let rig = on_random_threads(case.ports(), &fabric, random);
+    (case, rig)
+}
+
+fn on_random_threads(ports: usize, fabric: &str, random: &mut Rng) -> (Rig, Workers) {
     let cores: Vec<usize> = (0..random.usize(1..=2 * ports + 1)).collect();
-    let (rig, workers) = Rig::new(ports, text.strip_prefix("[fabric]").unwrap(), &cores);
+    let (rig, workers) = Rig::new(ports, fabric, &cores);
     (0..ports).for_each(|port| rig.cable(port).has_stamps = random.bool());
     (rig, workers)
 }
@@ -156,7 +180,13 @@ fn assert_faithful(rig: &Rig, workers: Workers, lengths: &[Vec<usize>]) -> Vec<R
             .filter(|record| record.output.index() == output && record.dropped.is_none())
             .collect();
         sent.sort_by_key(|record| record.departure_ns);
-        let cable = rig.cable(output);
+        let mut cable = rig.cable(output);
+        if rig.model.timing.has_two_propagations() {
+            // A packet that control is late with cannot overtake one that has gone.
+            let name = |bytes: &[u8]| bytes[6..22].to_vec();
+            sent.sort_by_key(|it| name(&packet(it.input.index(), None, it.id / ports as u64, 22)));
+            cable.outgoing.sort_by_key(|(_, seen)| name(seen.head()));
+        }
         assert_eq!(cable.outgoing.len(), sent.len());
         for ((taken_ns, seen), record) in cable.outgoing.iter().zip(sent) {
             assert!(
@@ -197,9 +227,12 @@ fn replay(rig: &Rig, log: &[Record]) -> Vec<Record> {
 #[test]
 fn stalls_and_thread_layouts_change_no_modelled_time_and_no_drop() {
     let mut reasons = Vec::new();
-    for seed in 0..240 {
+    for seed in 0..360 {
         let mut random = Rng::with_seed(seed);
-        let (rig, mut workers) = random_rig(&mut random);
+        let (rig, mut workers) = match seed {
+            ..240 => random_rig(seed % 2 == 0, &mut random),
+            _ => random_network(&mut random).1,
+        };
         let lengths = churn(&rig, &mut workers, &mut random, |_, _| {});
         let log = assert_faithful(&rig, workers, &lengths);
         for (live, simulated) in log.iter().zip(replay(&rig, &log)) {
@@ -231,7 +264,7 @@ fn stalls_and_thread_layouts_change_no_modelled_time_and_no_drop() {
 fn packets_are_conserved_through_port_failures_and_changes() {
     for seed in 0..80 {
         let mut random = Rng::with_seed(seed);
-        let (rig, mut workers) = random_rig(&mut random);
+        let (rig, mut workers) = random_rig(false, &mut random);
         let ports = rig.cables.len();
         let mut changes = 0;
         let lengths = churn(&rig, &mut workers, &mut random, |workers, random| {
@@ -253,6 +286,49 @@ fn packets_are_conserved_through_port_failures_and_changes() {
         });
         assert!(changes > 0, "seed {seed}");
         assert_faithful(&rig, workers, &lengths);
+    }
+}
+
+#[test]
+fn a_network_changes_its_circuits_and_routing_and_loses_no_packet() {
+    for seed in 0..60 {
+        let mut random = Rng::with_seed(seed);
+        let (mut case, (rig, mut workers)) = random_network(&mut random);
+        let (ample, mut changes) = ("10MB", 0);
+        let mut change = |workers: &mut Workers, random: &mut Rng| {
+            // Any schedule with any routing may lose packets. These lose none.
+            let mut patch = match random.u8(..4) {
+                _ if seed % 2 == 0 => {
+                    case.routings = vec![random.choice(ROUTINGS).unwrap()];
+                    case.shuffle_circuits(random);
+                    case.changeable()
+                }
+                0 => serde_json::json!({"fabric": {"scheduler": "greedy"}}),
+                _ => serde_json::json!({"fabric": {"slice": "40us"}, "network": {
+                    "topology": random.choice(["rotor", "opera"]), "seed": random.u8(..), "hop_limit": 254,
+                    "routing": random.choice(["direct", "vlb", "rotorlb", "earliest"]), "bulk_routing": null,
+                }}),
+            };
+            patch["fabric"]["speedup"] = rig.config.fabric.speedup.into();
+            patch["fabric"]["voq_limit"] = ample.into();
+            let config = rig.config.patched(&patch).unwrap();
+            let _ = (workers.changes).try_send(Change::new(&config, &Model::new(&config).unwrap()));
+        };
+        change(&mut workers, &mut random);
+        rig.run(&mut workers, MS);
+        let lengths = churn(&rig, &mut workers, &mut random, |workers, random| {
+            changes += workers.applied.try_iter().count();
+            if random.u32(..100) == 0 {
+                change(workers, random);
+            }
+        });
+        let log = assert_faithful(&rig, workers, &lengths);
+        let is_lost = |it: &&Record| it.dropped.is_some_and(|why| why != DropReason::NoBuffer);
+        assert!(changes > 3, "seed {seed}");
+        assert!(
+            seed % 2 == 0 || log.iter().find(is_lost).is_none(),
+            "seed {seed}"
+        );
     }
 }
 
@@ -309,7 +385,13 @@ fn after_a_long_stall_the_next_packet_is_on_time() {
 
 #[test]
 fn what_is_inside_at_the_end_is_counted_and_logged() {
-    for scheduler in ["", "scheduler = 'fixed'\nschedule = '1 2 0'"] {
+    for scheduler in [
+        "",
+        "scheduler = 'fixed'\nschedule = '1 2 0'",
+        "[packet_switch]\nrate = '1G'\npropagation_delay = '10us'\nthreshold = '1MB'",
+        "[network]",
+        "[network]\ntopology = 'rotor'\nrouting = 'vlb'",
+    ] {
         let (rig, mut workers) = Rig::new(3, &format!("{ROUND_NUMBERS}\n{scheduler}"), &[0]);
         (0..60).for_each(|number| rig.offer(0, &packet(0, None, number, 1500)));
         rig.run(&mut workers, 250_000);
@@ -362,7 +444,14 @@ fn the_packet_path_does_not_allocate() {
         format!("{ROUND_NUMBERS}\n{overload}"),
         format!("frame = '100us'\nreconfiguration_delay = '40us'\n{overload}"),
         format!("{overload}\n{fixed}"),
-    ] {
+        format!("{overload}\n{fixed}\npropagation_delay = '30us'"),
+        format!("{ROUND_NUMBERS}\n{overload}\n[network]\nuplinks = 2"),
+    ]
+    .into_iter()
+    .chain(ROUTINGS[..5].iter().map(|routing| {
+        let network = format!("topology = 'opera'\nuplinks = 3\nrouting = '{routing}'");
+        format!("{ROUND_NUMBERS}\n{overload}\nslice = '20us'\n[network]\n{network}")
+    })) {
         let (rig, mut workers) = Rig::new(4, &fabric, &[0]);
         let mut random = Rng::with_seed(3);
         let offers: Vec<_> = (0..4000)
@@ -391,7 +480,7 @@ fn the_packet_path_does_not_allocate() {
             rig.run(&mut workers, 5 * MS);
         });
         assert_eq!(allocations.count_total, 0, "{fabric}");
-        assert_eq!(workers.frames.len(), 1);
+        assert_eq!(workers.frames.len(), usize::from(!fabric.contains("opera")));
         let counts = rig.finish(workers).0;
         assert!(
             counts.sent > 500 && counts.dropped.get(DropReason::VoqFull) > 0,
