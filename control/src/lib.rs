@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod batch;
+mod bits;
 mod bound;
 mod cycle;
 mod demand;

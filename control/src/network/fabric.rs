@@ -3,7 +3,6 @@
 //! The caller reports arrivals ahead of their time and moves time on. How it divides time into steps
 //! changes nothing.
 
-use fixedbitset::FixedBitSet;
 use optiq_config::MAX_PORTS;
 
 use super::batches::Planned;
@@ -71,7 +70,8 @@ pub struct NetworkFabric {
     /// For each input, the order of its last packet.
     orders: Box<[u64]>,
     outputs: Box<[OutputLine]>,
-    has_delivered: FixedBitSet,
+    /// The outputs that have packets to be taken.
+    delivering: Vec<PortId>,
 }
 
 impl Packets {
@@ -102,7 +102,7 @@ impl NetworkFabric {
             due: Vec::with_capacity(room),
             orders: (1..=ports as u64).map(|it| it << NUMBER_BITS).collect(),
             outputs: vec![OutputLine::default(); ports].into(),
-            has_delivered: FixedBitSet::with_capacity(ports),
+            delivering: Vec::with_capacity(ports),
         }
     }
 
@@ -215,14 +215,14 @@ impl NetworkFabric {
     #[inline]
     fn enqueue(&mut self, id: PacketId, now: Tick, limit: Cells) -> Result<Cells, Loss> {
         let (packet, shape) = (&mut self.packets[id], self.rules.shape);
-        let is_batched = self.rules.batches.is_some();
+        let class = self.rules.class_of(packet);
         let (queue, waiting) = self.rules.route(packet, now, &self.uplinks.slice)?;
         if packet.hops >= shape.hop_limit {
             return Err(Loss::HopLimit);
         } else if waiting + packet.cells() > limit {
             return Err(Loss::QueueFull);
-        } else if !is_batched {
-            self.uplinks.add(packet.node.into());
+        } else if let Some(class) = class {
+            self.uplinks.add(packet.node.into(), class);
         }
         queue.push(id, &mut self.packets);
         Ok(waiting)
@@ -243,8 +243,10 @@ impl NetworkFabric {
             return Err(Loss::QueueFull);
         }
         line.free = now + waiting + cells;
+        if line.delivered.head().is_none() {
+            self.delivering.push(self.packets[id].output);
+        }
         line.delivered.push(id, &mut self.packets);
-        self.has_delivered.insert(output);
         outcomes.deliver(self.packets.journey(id), line.free);
         Ok(waiting)
     }
@@ -263,27 +265,17 @@ impl NetworkFabric {
         }
     }
 
-    /// The first output from this number on that has packets to be taken.
+    /// Gives `take` each output's packets in their order, for as long as it takes them.
     #[inline]
-    pub fn next_delivered(&self, from: usize) -> Option<PortId> {
-        let words = self.has_delivered.as_slice().iter().enumerate();
-        let mut words = words.skip(from / usize::BITS as usize);
-        words.find_map(|(index, &word)| {
-            let first = from.max(index * usize::BITS as usize);
-            let rest = word >> (first % usize::BITS as usize);
-            (rest != 0).then(|| PortId((first + rest.trailing_zeros() as usize) as u16))
-        })
-    }
-
-    /// Gives `take` an output's packets in their order, for as long as it takes them.
-    #[inline]
-    pub fn take_delivered(&mut self, output: PortId, mut take: impl FnMut(Journey) -> bool) {
-        let queue = &mut self.outputs[output.index()].delivered;
-        while let Some(id) = queue.head().filter(|&id| take(self.packets.journey(id))) {
-            queue.pop(&self.packets);
-            self.packets.remove(id);
-        }
-        (self.has_delivered).set(output.index(), queue.head().is_some());
+    pub fn take_delivered(&mut self, mut take: impl FnMut(Journey) -> bool) {
+        self.delivering.retain(|output| {
+            let queue = &mut self.outputs[output.index()].delivered;
+            while let Some(id) = queue.head().filter(|&id| take(self.packets.journey(id))) {
+                queue.pop(&self.packets);
+                self.packets.remove(id);
+            }
+            queue.head().is_some()
+        });
     }
 
     /// With a batch scheduler, plans all that waits for `frame`. Time must have been run to its start.

@@ -44,6 +44,17 @@ impl NetworkRules {
         self.sliced.as_ref().map(Sliced::timetable)
     }
 
+    /// Which of the routings a packet follows, if there are any.
+    #[inline]
+    pub(super) fn class_of(&self, packet: &Packet) -> Option<usize> {
+        Some(
+            self.routings
+                .len()
+                .checked_sub(1)?
+                .min(packet.is_bulk.into()),
+        )
+    }
+
     /// A packet's queue, and the cells that wait in it.
     #[inline]
     pub(super) fn route(
@@ -52,11 +63,10 @@ impl NetworkRules {
         now: Tick,
         slice: &Slice,
     ) -> Result<(&mut Queue, Cells), Loss> {
-        let (queue, across) = match (&mut self.routings[..], &mut self.batches) {
-            ([_, bulk], _) if packet.is_bulk => (bulk.route(packet, now, slice)?, Cells(0)),
-            ([routing, ..], _) => (routing.route(packet, now, slice)?, Cells(0)),
-            ([], Some(batches)) => batches.route(packet),
-            ([], None) => return Err(Loss::NoRoute),
+        let (queue, across) = match (self.class_of(packet), &mut self.batches) {
+            (Some(class), _) => (self.routings[class].route(packet, now, slice)?, Cells(0)),
+            (None, Some(batches)) => batches.route(packet),
+            (None, None) => return Err(Loss::NoRoute),
         };
         let waiting = queue.cells - across;
         Ok((queue, waiting))

@@ -6,14 +6,30 @@ use super::queue::{PacketId, Packets};
 use super::routing::Uplink;
 use super::rules::NetworkRules;
 use super::timetable::{Slice, Timetable};
+use crate::bits::ones;
 use crate::{Cells, Tick};
 
 #[derive(Clone, Copy, Default)]
 struct Node {
-    /// The packets in its queues.
-    waiting: u32,
+    /// The packets in its queues, by routing.
+    waiting: [u32; 2],
     /// The last tick for which it has asked to choose again.
     asked: Tick,
+}
+
+impl Node {
+    #[inline]
+    fn is_backlogged(&self) -> bool {
+        self.waiting != [0; 2]
+    }
+
+    /// A bit for each uplink for which it may have a packet.
+    #[inline]
+    fn wanted_uplinks(&self, node: usize, rules: &NetworkRules) -> u64 {
+        let in_use = (rules.routings.iter().zip(self.waiting)).filter(|&(_, waiting)| waiting > 0);
+        let wanted = in_use.fold(0, |bits, (routing, _)| bits | routing.wanted_uplinks(node));
+        wanted & u64::MAX >> (u64::BITS as usize - rules.shape.uplinks)
+    }
 }
 
 pub(super) struct Uplinks {
@@ -58,8 +74,8 @@ impl Uplinks {
     }
 
     #[inline]
-    pub fn add(&mut self, node: usize) {
-        self.nodes[node].waiting += 1;
+    pub fn add(&mut self, node: usize, class: usize) {
+        self.nodes[node].waiting[class] += 1;
         self.waiting += 1;
         self.backlogged.insert(node);
         self.choosing.insert(node);
@@ -93,10 +109,10 @@ impl Uplinks {
         };
         self.choosing.union_with(&self.backlogged);
         for node in self.backlogged.ones().filter(|_| now == slice.start) {
-            for routing in &mut rules.routings {
+            for (class, routing) in rules.routings.iter_mut().enumerate() {
                 routing.expire(node, slice, &mut |queue| {
                     while let Some(id) = queue.pop(packets) {
-                        self.nodes[node].waiting -= 1;
+                        self.nodes[node].waiting[class] -= 1;
                         self.waiting -= 1;
                         take(id);
                     }
@@ -118,12 +134,10 @@ impl Uplinks {
             while self.offer_each(node, now, rules, packets, &mut act) {}
             self.choosing.remove(node);
             let (state, uplinks) = (&mut self.nodes[node], rules.shape.uplinks);
-            self.backlogged.set(node, state.waiting > 0);
-            let busy = self.free[node * uplinks..][..uplinks]
-                .iter()
-                .filter(|&&free| free > now);
-            if state.waiting > 0
-                && let Some(&free) = busy.min()
+            self.backlogged.set(node, state.is_backlogged());
+            let free =
+                ones(state.wanted_uplinks(node, rules)).map(|it| self.free[node * uplinks + it]);
+            if let Some(free) = free.filter(|&free| free > now).min()
                 && std::mem::replace(&mut state.asked, free) != free
             {
                 act(Action::Recall(node, free), packets);
@@ -146,9 +160,10 @@ impl Uplinks {
             return false;
         };
         let (slice, mut has_idle, mut is_worth_again) = (&self.slice, false, false);
-        for (index, &step) in timetable.steps(slice.row, node).iter().enumerate() {
-            let number = node * timetable.uplinks + index;
-            if self.nodes[node].waiting == 0 {
+        let steps = timetable.steps(slice.row, node);
+        for index in ones(self.nodes[node].wanted_uplinks(node, rules)) {
+            let (number, step) = (node * timetable.uplinks + index, steps[index]);
+            if !self.nodes[node].is_backlogged() {
                 return false;
             }
             let Some(peer) =
@@ -165,10 +180,10 @@ impl Uplinks {
                 step,
                 timetable,
             };
-            let mut routings = rules.routings.iter_mut();
-            let Some((id, routing)) =
-                routings.find_map(|it| Some((it.choose(&uplink, packets)?, it)))
-            else {
+            let routings = rules.routings.iter_mut().enumerate();
+            let chosen = (routings.filter(|&(class, _)| self.nodes[node].waiting[class] > 0))
+                .find_map(|(class, it)| Some((it.choose(&uplink, packets)?, class, it)));
+            let Some((id, class, routing)) = chosen else {
                 has_idle = true;
                 continue;
             };
@@ -181,7 +196,7 @@ impl Uplinks {
             let packet = &mut packets[id];
             (packet.node, packet.hops) = (peer as u16, packet.hops + 1);
             self.free[number] = now + packet.cells();
-            self.nodes[node].waiting -= 1;
+            self.nodes[node].waiting[class] -= 1;
             self.waiting -= 1;
             is_worth_again |= has_idle;
             act(Action::Send(id, number), packets);

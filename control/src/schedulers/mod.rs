@@ -1,7 +1,6 @@
 //! The scheduler seam, and the list of schedulers.
 
 mod audit;
-mod bits;
 mod bvn;
 mod choice;
 mod eclipse;

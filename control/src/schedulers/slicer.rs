@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use super::MAX_CIRCUITS;
-use super::bits::members;
 use super::square::{Square, refill};
 use crate::Cells;
+use crate::bits::members;
 
 const UNMATCHED: usize = usize::MAX;
 

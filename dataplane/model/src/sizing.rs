@@ -28,8 +28,6 @@ const BACKLOG_BUFFERS: u64 = 8192;
 const RUNS: usize = 1 << 15;
 /// Offline the outputs empty their rings after each of control's steps.
 const OFFLINE_RUNS: usize = 256;
-/// A network posts to one output at a time, so its rings can stay in the cache.
-const OFFLINE_DELIVERIES: usize = 8;
 /// Limits on the default, for one input and for the switch. A live buffer is 2 KiB.
 const LIVE_INPUT_BUFFERS: u64 = 96 << 10;
 const LIVE_TOTAL_BUFFERS: u64 = 512 << 10;
@@ -179,7 +177,8 @@ impl Sizing {
             // Each VOQ may have a chunk partly used at either end, and one must be spare.
             chunks: in_voqs(buffers.div_ceil(chunk_len) + 2 * model.ports + 1),
             chunk_len,
-            runs: model.network.map_or(OFFLINE_RUNS, |_| OFFLINE_DELIVERIES),
+            // A simulated network goes round the rings.
+            runs: in_voqs(OFFLINE_RUNS).max(1),
             in_network: 0,
             is_resident: false,
         }

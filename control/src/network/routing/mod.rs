@@ -57,6 +57,11 @@ pub(super) trait Routing: Send {
     /// The queue for a packet that has reached a node other than its output's.
     fn route(&mut self, packet: &mut Packet, now: Tick, slice: &Slice) -> Result<&mut Queue, Loss>;
 
+    /// A bit for each uplink of the node that [`Self::choose`] may have a packet for.
+    fn wanted_uplinks(&self, _node: usize) -> u64 {
+        u64::MAX
+    }
+
     /// Takes the packet that starts on an uplink, if one does.
     fn choose(&mut self, uplink: &Uplink, packets: &mut Packets) -> Option<PacketId>;
 

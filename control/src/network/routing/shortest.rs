@@ -21,6 +21,8 @@ struct Shortest {
     has_path: FixedBitSet,
     /// For each node: one for each uplink, and one for packets that have no path in this slice.
     queues: Box<[Queue]>,
+    /// For each node, a bit for each uplink whose queue may have packets.
+    wanted: Box<[u64]>,
 }
 
 pub(super) const BUILDER: Builder = Builder { check, build };
@@ -74,6 +76,7 @@ fn build(terrain: Arc<Terrain>) -> Box<dyn Routing> {
     Box::new(Shortest {
         distances: distances.into(),
         has_path,
+        wanted: vec![0; nodes].into(),
         queues: Queue::many(nodes * (timetable.uplinks + 1)),
         terrain,
     })
@@ -109,12 +112,20 @@ impl Routing for Shortest {
         {
             return Err(Loss::TooLong);
         }
+        self.wanted[node] |= 1 << uplink;
         Ok(&mut queues[uplink])
+    }
+
+    fn wanted_uplinks(&self, node: usize) -> u64 {
+        self.wanted[node]
     }
 
     fn choose(&mut self, uplink: &Uplink, packets: &mut Packets) -> Option<PacketId> {
         let queue = uplink.node * (uplink.timetable.uplinks + 1) + uplink.index;
-        uplink.take(&mut self.queues[queue], packets)
+        let id = uplink.take(&mut self.queues[queue], packets);
+        self.wanted[uplink.node] &=
+            !(u64::from(self.queues[queue].head().is_none()) << uplink.index);
+        id
     }
 
     fn expire(&mut self, node: usize, slice: &Slice, take: &mut dyn FnMut(&mut Queue)) {

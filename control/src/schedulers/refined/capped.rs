@@ -4,7 +4,7 @@
 //! weight includes the delay, so the caps add up to the length and an unused colour is free.
 
 use super::colouring::{Colouring, Edge};
-use crate::schedulers::bits::members;
+use crate::bits::members;
 use crate::schedulers::square::refill;
 
 /// Colours beyond those that the busiest line needs. A short extra configuration often costs less

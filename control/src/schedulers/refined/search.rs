@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use super::capped::{Capped, SPARE_COLOURS};
 use super::colouring::{Colouring, Edge};
 use super::upward::Upward;
-use crate::schedulers::bits::ones;
+use crate::bits::ones;
 use crate::schedulers::square::refill;
 
 /// A set of colours is one machine word.

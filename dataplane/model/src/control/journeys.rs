@@ -41,6 +41,7 @@ pub(super) struct Journeys {
     /// When each buffer that is sure to be free will be.
     freed: BinaryHeap<Reverse<(Slot, Circuit)>>,
     flight: Slots,
+    has_pairs: bool,
     rows: Vec<Arc<RowCounters>>,
     counters: Arc<FabricCounters>,
 }
@@ -58,6 +59,7 @@ impl Journeys {
             spare: sizing.buffers * model.ports,
             freed: BinaryHeap::with_capacity(sizing.in_network),
             flight: sizing.flight,
+            has_pairs: rows.iter().all(|row| !row.voqs.is_empty()),
             rows,
             counters,
         }
@@ -91,9 +93,7 @@ impl Journeys {
     /// A large network has none.
     #[inline]
     fn pair_counters(&self, ports: Circuit) -> Option<&VoqCounters> {
-        self.rows[ports.input.index()]
-            .voqs
-            .get(ports.output.index())
+        (self.has_pairs).then(|| &self.rows[ports.input.index()].voqs[ports.output.index()])
     }
 
     /// Notes that a packet no longer waits, and that its buffer is free from a time.

@@ -8,7 +8,7 @@ mod settings;
 
 use optiq_control::network::Planned;
 use optiq_control::{
-    Cells, Circuit, Demand, DemandWriter, Model, Plan, PortId, SchedulerFault, Slot, Timing,
+    Cells, Circuit, Demand, DemandWriter, Model, Plan, SchedulerFault, Slot, Timing,
 };
 
 pub(crate) use self::journeys::Held;
@@ -92,16 +92,11 @@ impl Control {
         self.inputs.iter().any(|input| !input.arrivals.is_empty())
     }
 
-    /// For a simulation: hands a network all that an input has pushed, however far ahead.
-    #[inline]
-    pub(crate) fn network_after_arrivals(
-        &mut self,
-        input: PortId,
-        memory: &mut impl PacketMemory,
-    ) -> Option<&mut Network> {
-        let (network, link) = (self.network.as_mut()?, &mut self.inputs[input.index()]);
-        network.take_arrivals((input, link), Slot(u64::MAX), memory);
-        Some(network)
+    /// For a simulation: hands a network all that the inputs have pushed, however far ahead.
+    pub(crate) fn take_all_arrivals(&mut self, memory: &mut impl PacketMemory) {
+        if let Some(network) = &mut self.network {
+            network.take_arrivals(&mut self.inputs, Slot(u64::MAX), memory);
+        }
     }
 
     /// What was wrong with a schedule of the user's own scheduler. Control goes no further then.
@@ -165,10 +160,8 @@ impl Control {
             false => self.inputs.iter().map(|input| input.watermark.get()).min(),
         };
         let end = end.unwrap_or_default();
-        for (link, input) in self.inputs.iter_mut().zip(0..) {
-            network.take_arrivals((PortId(input), link), end, context);
-        }
-        network.run(end, context) | network.post_all()
+        network.take_arrivals(&mut self.inputs, end, context);
+        network.run(end, context) | network.post()
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use optiq_control::{Circuit, Model, PortId, SchedulerFault, Slot};
 use super::journeys::Journeys;
 use crate::descriptor::{Descriptor, PacketMemory};
 use crate::drops::DropReason;
-use crate::handover::LinkToInput;
+use crate::handover::{Arrival, LinkToInput};
 use crate::observer::Observer;
 use crate::output::Delivery;
 use crate::sizing::Sizing;
@@ -48,19 +48,20 @@ impl Network {
         self.journeys.begin(id, packet);
     }
 
-    /// Takes an input's packets that arrive before `end`.
+    /// Takes the inputs' packets that arrive before `end`.
     #[inline]
     pub(super) fn take_arrivals(
         &mut self,
-        (input, link): (PortId, &mut LinkToInput),
+        links: &mut [LinkToInput],
         end: Slot,
         memory: &mut impl PacketMemory,
     ) {
-        while (link.arrivals.peek()).is_ok_and(|it| it.packet.arrival < end)
-            && let Ok(arrival) = link.arrivals.pop()
-        {
-            let output = arrival.output;
-            self.expect(&arrival.packet, Circuit { input, output }, memory);
+        for (link, input) in links.iter_mut().zip((0..).map(PortId)) {
+            while (link.arrivals.peek()).is_ok_and(|it| it.packet.arrival < end)
+                && let Ok(Arrival { packet, output }) = link.arrivals.pop()
+            {
+                self.expect(&packet, Circuit { input, output }, memory);
+            }
         }
     }
 
@@ -72,11 +73,13 @@ impl Network {
         has_moved
     }
 
-    /// Hands an output as many of its packets as it has room for, and says whether there were any.
+    /// Hands the outputs the packets that they have room for, and says whether there were any. One
+    /// that is behind holds up nobody else: its packets wait here.
     #[inline]
-    pub fn post(&mut self, output: PortId) -> bool {
-        let (outlet, mut has_moved) = (&mut self.outlets[output.index()], false);
-        self.fabric.take_delivered(output, |journey| {
+    pub(super) fn post(&mut self) -> bool {
+        let mut has_moved = false;
+        self.fabric.take_delivered(|journey| {
+            let outlet = &mut self.outlets[journey.ports.output.index()];
             let is_taken = outlet.push(self.journeys.delivery(journey)).is_ok();
             has_moved |= is_taken;
             is_taken
@@ -84,15 +87,13 @@ impl Network {
         has_moved
     }
 
-    /// An output that is behind holds up nobody else: its packets wait here.
+    /// For a simulation, once the outputs have emptied their rings: gives `take` all that is delivered.
     #[inline]
-    pub(super) fn post_all(&mut self) -> bool {
-        let (mut from, mut has_moved) = (0, false);
-        while let Some(output) = self.fabric.next_delivered(from) {
-            has_moved |= self.post(output);
-            from = output.index() + 1;
-        }
-        has_moved
+    pub fn take_delivered(&mut self, mut take: impl FnMut(PortId, Delivery)) {
+        self.fabric.take_delivered(|journey| {
+            take(journey.ports.output, self.journeys.delivery(journey));
+            true
+        });
     }
 
     pub(super) fn plan(

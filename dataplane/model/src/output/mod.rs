@@ -198,6 +198,12 @@ impl Output {
         has_moved
     }
 
+    /// For a simulated network, whose packets need not wait for their time.
+    #[inline]
+    pub(crate) fn take_at_once(&mut self, delivery: Delivery) -> Departure {
+        (self.overtaking.as_mut()).map_or(delivery.departure, |it| it.depart(delivery))
+    }
+
     fn take_from_runs(
         &mut self,
         now_ns: u64,

@@ -24,9 +24,10 @@ pub(crate) struct Overtaking {
     fibres: [VecDeque<Delivery>; 2],
     /// Those of the last departures, by their places.
     ids: [u64; BURST],
-    taken: usize,
+    last_place: usize,
     /// For each input, the latest arrival that has departed.
     latest: Box<[Slot]>,
+    latest_of_all: Slot,
 }
 
 impl Overtaking {
@@ -36,7 +37,8 @@ impl Overtaking {
             deliveries,
             fibres: [(); 2].map(|()| sizing.queue(room)),
             ids: [0; _],
-            taken: 0,
+            last_place: 0,
+            latest_of_all: Slot(0),
             latest: vec![Slot(0); ports].into(),
         }
     }
@@ -63,7 +65,8 @@ impl Overtaking {
         timing: &Timing,
         departures: &mut [Departure],
     ) -> (usize, Option<u64>) {
-        for count in 0.. {
+        let mut count = 0;
+        loop {
             if self.fibres[0].is_empty()
                 && let Some(Ok(delivery)) = self.deliveries.as_mut().map(Consumer::pop)
             {
@@ -77,23 +80,29 @@ impl Overtaking {
                 });
             let next = heads.min();
             let due = next.filter(|&(due_ns, ..)| due_ns <= now_ns && count < departures.len());
-            let Some(Delivery { departure, id }) =
-                due.and_then(|(.., path)| self.fibres[path].pop_front())
-            else {
-                return (count, next.map(|(due_ns, ..)| due_ns));
-            };
-            let (latest, place) = (
-                &mut self.latest[departure.input.index()],
-                self.taken % BURST,
-            );
-            departures[count] = Departure {
-                place: Place::default().plus(place),
-                is_reordered: departure.arrival < *latest,
-                ..departure
-            };
-            (*latest, self.ids[place]) = (departure.arrival.max(*latest), id);
-            self.taken += 1;
+            match due.and_then(|(.., path)| self.fibres[path].pop_front()) {
+                Some(delivery) => departures[count] = self.depart(delivery),
+                None => return (count, next.map(|(due_ns, ..)| due_ns)),
+            }
+            count += 1;
         }
-        unreachable!("a burst is finite")
+    }
+
+    /// Packets must come here in the order of their departures.
+    #[inline]
+    pub fn depart(&mut self, Delivery { departure, id }: Delivery) -> Departure {
+        let (arrival, latest) = (departure.arrival, &mut self.latest[departure.input.index()]);
+        // The first test nearly always spares a read that would miss the cache.
+        let is_reordered = arrival < self.latest_of_all && arrival < *latest;
+        if !is_reordered {
+            (*latest, self.latest_of_all) = (arrival, arrival.max(self.latest_of_all));
+        }
+        self.last_place = (self.last_place + 1) % BURST;
+        self.ids[self.last_place] = id;
+        Departure {
+            place: Place::default().plus(self.last_place),
+            is_reordered,
+            ..departure
+        }
     }
 }

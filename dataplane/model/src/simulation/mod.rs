@@ -11,7 +11,7 @@ use self::context::Context;
 use crate::classifier::{Classifier, Verdict};
 use crate::descriptor::{Handle, Train};
 use crate::observer::Observer;
-use crate::output::{Departure, Output};
+use crate::output::{Delivery, Departure, Output};
 use crate::parts::{Parts, abandon};
 use crate::sizing::{BURST, Sizing};
 use crate::stats::{Snapshot, TimingCounters};
@@ -36,6 +36,7 @@ pub struct Simulation<O> {
     meters: Arc<TimingCounters>,
     context: Context<O>,
     departures: [Departure; BURST],
+    delivered: Vec<(PortId, Delivery)>,
     gathered_at_once: usize,
     /// Those since a network was last run.
     offers: usize,
@@ -72,6 +73,7 @@ impl<O: Observer> Simulation<O> {
             context: Context::new(observer),
             departures: [Departure::default(); _],
             gathered_at_once: (UNGATHERED_PACKETS / model.ports).min(MOST_GATHERED_AT_ONCE),
+            delivered: Vec::new(),
             offers: 0,
             has_bulk: model.network.is_some_and(|it| it.bulk_dscp.is_some()),
             timing: model.timing,
@@ -221,6 +223,7 @@ impl<O: Observer> Simulation<O> {
         while self.step() {}
         self.frame_end_ns = self.parts.control.frame_end_ns();
         if self.parts.control.network.is_some() {
+            self.parts.control.take_all_arrivals(&mut self.context);
             (0..self.parts.inputs.len() as u16).for_each(|port| self.enter_network(PortId(port)));
         }
         let control = &self.parts.control;
@@ -235,7 +238,7 @@ impl<O: Observer> Simulation<O> {
     #[inline]
     fn enter_network(&mut self, input: PortId) {
         let context = &mut self.context;
-        if let Some(network) = self.parts.control.network_after_arrivals(input, context) {
+        if let Some(network) = &mut self.parts.control.network {
             self.parts.inputs[input.index()].pass_on(|packet, output| {
                 network.expect(packet, Circuit { input, output }, context)
             });
@@ -251,19 +254,26 @@ impl<O: Observer> Simulation<O> {
         self.offers = 0;
         let end = self.timing.slot_at_or_after(self.now_ns) + Cells(1);
         network.run(end, &mut self.context);
-        let mut from = 0;
-        while let Some(port) = network.fabric.next_delivered(from) {
-            network.post(port);
-            let output = &mut self.parts.outputs[port.index()];
-            send_due(
-                output,
-                u64::MAX,
-                &mut self.departures,
-                &self.meters,
-                &mut self.context,
-            );
-            from = port.index();
+        self.send_delivered();
+    }
+
+    #[inline]
+    fn send_delivered(&mut self) {
+        let Some(network) = &mut self.parts.control.network else {
+            return;
+        };
+        network.take_delivered(|port, delivery| self.delivered.push((port, delivery)));
+        // In two short loops, whose reads of many outputs can miss the cache side by side.
+        for burst in self.delivered.chunks(BURST) {
+            for (&(port, delivery), departure) in burst.iter().zip(&mut self.departures) {
+                *departure = self.parts.outputs[port.index()].take_at_once(delivery);
+            }
+            for ((port, _), departure) in burst.iter().zip(self.departures.chunks(1)) {
+                let output = &self.parts.outputs[port.index()];
+                output.count_sent(departure, |due_ns| due_ns, &self.meters, &mut self.context);
+            }
         }
+        self.delivered.clear();
     }
 
     /// Steps each part once, and says whether any moved.
@@ -274,7 +284,9 @@ impl<O: Observer> Simulation<O> {
         }
         has_moved |= self.parts.control.step(&mut self.context);
         let frame_ns = self.timing.nanos(self.timing.frame_start(1));
-        has_moved | self.step_outputs(self.parts.control.frame_end_ns().saturating_sub(frame_ns))
+        has_moved |= self.step_outputs(self.parts.control.frame_end_ns().saturating_sub(frame_ns));
+        self.send_delivered();
+        has_moved
     }
 
     /// Nothing changes a departure once it is granted, so outputs may run ahead. But where a later
@@ -284,13 +296,17 @@ impl<O: Observer> Simulation<O> {
         let (until_ns, mut has_moved) = (if may_overtake { settled_ns } else { u64::MAX }, false);
         for output in &mut self.parts.outputs {
             has_moved |= may_overtake && output.read_ahead(&mut self.departures);
-            has_moved |= send_due(
-                output,
-                until_ns,
-                &mut self.departures,
-                &self.meters,
-                &mut self.context,
-            );
+            while output.may_have_due(until_ns) {
+                let count = output.take_due(until_ns, &mut self.departures);
+                output.count_sent(
+                    &self.departures[..count],
+                    |due_ns| due_ns,
+                    &self.meters,
+                    &mut self.context,
+                );
+                output.release();
+                has_moved = true;
+            }
         }
         has_moved
     }
@@ -315,23 +331,4 @@ impl<O: Observer> Simulation<O> {
         let elapsed_ns = self.context.last_departure_ns.max(last_receipt_ns);
         Ok((counters.snapshot(elapsed_ns), self.context.observer))
     }
-}
-
-/// Says whether it had any.
-#[inline]
-fn send_due(
-    output: &mut Output,
-    until_ns: u64,
-    departures: &mut [Departure],
-    meters: &TimingCounters,
-    observer: &mut impl Observer,
-) -> bool {
-    let mut has_moved = false;
-    while output.may_have_due(until_ns) {
-        let count = output.take_due(until_ns, departures);
-        output.count_sent(&departures[..count], |due_ns| due_ns, meters, observer);
-        output.release();
-        has_moved = true;
-    }
-    has_moved
 }
