@@ -12,13 +12,14 @@ DESIGNS = {
     "rotor, direct": ["topology=rotor", "routing=direct"],
     "RotorLB": ["topology=rotor", "routing=rotorlb"],
     "Opera, shortest paths": ["topology=opera", "routing=shortest"],
+    "Opera, all bulk": ["topology=opera", "routing=rotorlb"],
 }
 
 figure = Figure(figsize=(9, 7), layout="constrained")
 delays, throughputs = figure.subplots(2, 2, sharex=True, sharey="row")
 for workload, delay, throughput in zip(["uniform", "permutation"], delays, throughputs):
     for name, settings in DESIGNS.items():
-        sweeps = [f"--sweep={setting}" for setting in [*settings, "load=0.1:0.9:0.2"]]
+        sweeps = [f"--sweep={setting}" for setting in [*settings, "load=0.1,0.2,0.3:0.9:0.2"]]
         traffic = ["--workload", workload, "--packet-size", "1472", "--duration", "30ms"]
         table = optiq("simulate", HERE / "networks.toml", *traffic, *sweeps)
         points = list(csv.DictReader(table.splitlines()))
@@ -30,6 +31,6 @@ for workload, delay, throughput in zip(["uniform", "permutation"], delays, throu
     delay.set(title=f"{workload} traffic", ylabel="mean delay (µs)", yscale="log")
     throughput.set(xlabel="load", ylabel="throughput, as a share of the lines", ylim=(0, 1))
 
-delays[0].legend()
+figure.legend(*delays[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
 figure.savefig("networks.svg")
 print("wrote networks.svg")

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::fmt::{self, Formatter};
 
 use super::html::{figures, folded, listing, note, table};
-use crate::results::{NetworkSummary, count, percent};
+use crate::results::{NetworkSummary, count};
 use crate::svg::chart::{self, Axis, COLOURS, Chart, Series, Unit};
 
 const MOST_DRAWN_SLICES: usize = 8;
@@ -23,18 +23,8 @@ pub fn draw(network: &NetworkSummary) -> String {
         network.mean_hops
     ));
     html += &figures(&[uplink_use(network)]);
-    let sent = network
-        .hops
-        .iter()
-        .fold(0, |sum: u64, part| sum.saturating_add(*part));
-    let hops = network
-        .hops
-        .iter()
-        .enumerate()
-        .filter(|(_, packets)| **packets > 0);
-    let rows =
-        hops.map(|(hops, &packets)| [hops.to_string(), count(packets), percent(packets, sent)]);
-    html += &table(["hops", "packets", "share"], 0, rows);
+    let rows = (network.hop_counts()).map(|(hops, packets, share)| [hops, count(packets), share]);
+    html += &table(["hops", "packets", "share"], 1, rows);
     if network.schedule.is_empty() {
         return html;
     }

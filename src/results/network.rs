@@ -11,6 +11,7 @@ use super::figures::{nanos, percent};
 
 /// More rows would swell the summary, and no picture of them could be read.
 const MOST_SHOWN_ENTRIES: usize = 1 << 14;
+const MOST_LISTED_HOPS: usize = 8;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -81,18 +82,28 @@ impl NetworkSummary {
         ]
     }
 
+    /// Each number of hops that occurs, with its packets and their share. The longest go together.
+    pub fn hop_counts(&self) -> impl Iterator<Item = (String, u64, String)> {
+        let sum = |counts: &[u64]| {
+            counts
+                .iter()
+                .fold(0, |sum: u64, it| sum.saturating_add(*it))
+        };
+        let (listed, rest) = self
+            .hops
+            .split_at(self.hops.len().min(MOST_LISTED_HOPS + 1));
+        let counts = (listed.iter().enumerate()).map(|(hops, &count)| (hops.to_string(), count));
+        let counts = counts.chain([(format!("over {MOST_LISTED_HOPS}"), sum(rest))]);
+        let sent = sum(&self.hops);
+        (counts.filter(|(_, count)| *count > 0))
+            .map(move |(hops, count)| (hops, count, percent(count, sent)))
+    }
+
     /// Such as `mean 1.80: 20.00% in 1, 80.00% in 2`.
     pub fn hops_text(&self) -> String {
-        let sent = self
-            .hops
-            .iter()
-            .fold(0, |sum: u64, part| sum.saturating_add(*part));
-        let counts = self
-            .hops
-            .iter()
-            .enumerate()
-            .filter(|(_, count)| **count > 0);
-        let shares = counts.map(|(hops, &count)| format!("{} in {hops}", percent(count, sent)));
+        let shares = self
+            .hop_counts()
+            .map(|(hops, _, share)| format!("{share} in {hops}"));
         format!(
             "mean {:.2}: {}",
             self.mean_hops,

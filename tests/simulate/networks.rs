@@ -158,6 +158,7 @@ fn check_refuses_what_is_wrong_with_its_place_and_its_cure() {
             "above the heading",
         ),
         (&table, "", "no entries"),
+        (&table, "0,0,1,0,0,0", "more than 5 values"),
         (
             &format!("{table}\nuplinks = 2"),
             "0,1,*,1,1",

@@ -44,9 +44,10 @@ impl TimeFlowTable {
         let rows = rows.map(|(line, text)| (line, cells(text)));
         let mut rows = rows.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty()));
         // A title may stand above the heading. With no heading the columns are in their usual order.
-        let mut places = [0, 1, 2, 3, 4];
+        let (mut places, mut width) = ([0, 1, 2, 3, 4], COLUMNS.len());
         if let Some((line, heading)) = rows.clone().find(|(_, cells)| is_heading(cells)) {
             places = find_columns(&heading).map_err(|why| ConfigError::at(Some(line), why))?;
+            width = heading.len();
             let is_entry = |cells: &[&str]| cells.iter().all(|cell| is_value(cell));
             if let Some((above, _)) = rows.find(|(it, cells)| *it == line || is_entry(cells))
                 && above != line
@@ -59,6 +60,12 @@ impl TimeFlowTable {
         let (mut entries, mut seen) = (Vec::new(), HashMap::new());
         for (line, cells) in rows {
             let refuse = |why| ConfigError::at(Some(line), why);
+            if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+                let why = format!(
+                    "this row has more than {width} values; name every column in a heading"
+                );
+                return Err(refuse(why));
+            }
             let cells = places.map(|place| cells.get(place).copied().unwrap_or_default());
             let entry = entry(line, cells, network).map_err(refuse)?;
             let key = (entry.node, entry.destination, entry.arrival_slice);

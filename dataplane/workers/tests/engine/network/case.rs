@@ -8,6 +8,9 @@ use crate::traffic::Offer;
 pub const ROUTINGS: [&str; 6] = ["direct", "vlb", "rotorlb", "shortest", "earliest", "table"];
 pub const LONGEST_CELLS: u64 = 6;
 
+/// Node, destination and arrival slice, and then uplink and send slice.
+type TimeFlow = ((usize, usize, Option<usize>), (usize, usize));
+
 #[derive(Clone, Debug)]
 pub struct Case {
     pub nodes: usize,
@@ -25,8 +28,7 @@ pub struct Case {
     pub rows: Vec<Vec<Vec<Option<usize>>>>,
     /// That of bulk is the second.
     pub routings: Vec<&'static str>,
-    /// Node, destination and arrival slice, and then uplink and send slice.
-    pub table: Vec<((usize, usize, Option<usize>), (usize, usize))>,
+    pub table: Vec<TimeFlow>,
 }
 
 impl Case {
@@ -116,7 +118,7 @@ impl Case {
     pub fn changeable(&self) -> serde_json::Value {
         let word = |peer: &Option<usize>| peer.map_or("-1".to_owned(), |it| it.to_string());
         let line = |row: &Vec<Vec<_>>| Vec::from_iter(row.iter().flatten().map(word)).join(" ");
-        let entry = |((node, destination, arrival), (uplink, row)): &((_, _, Option<usize>), _)| {
+        let entry = |((node, destination, arrival), (uplink, row)): &TimeFlow| {
             let arrival = arrival.map_or("*".to_owned(), |it| it.to_string());
             format!("{node},{destination},{arrival},{uplink},{row}\n")
         };

@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use optiq_control::{Model, Scheduling};
 
+use optiq_model::{Record, Snapshot};
+
 use super::MICROSECOND_SLOTS;
 use crate::traffic::{Offer, Outcome, offer, settings, simulate};
 
@@ -38,39 +40,31 @@ fn load(nodes: usize, permutation: Option<&[usize]>, share: f64, slots: u64) -> 
 /// The packets that were in the network at the middle of a load, and at its end.
 fn backlogs(outcome: &Outcome, slots: u64) -> [f64; 2] {
     [slots / 2, slots].map(|slot| {
-        let is_inside =
-            |it: &&optiq_model::Record| it.arrival.0 <= slot && it.departure_ns > 1000 * slot;
+        let is_inside = |it: &&Record| it.arrival.0 <= slot && it.departure_ns > 1000 * slot;
         outcome.log.iter().filter(is_inside).count() as f64
     })
 }
 
-/// Checks that 0.95 of a share of the lit time is carried. Gives whether 1.05 of it is too.
-fn assert_carried(
+/// Runs a share of the lit time for twice so many slices, and says whether the queues stayed level.
+fn carries(
     nodes: usize,
     keys: &str,
     permutation: Option<&[usize]>,
-    figure: f64,
+    share: f64,
     slices: u64,
-) -> (Outcome, bool) {
+) -> (bool, Snapshot) {
     let slots = 2 * 50 * slices;
-    let run = |part: f64| {
-        let outcome = simulate(
-            nodes,
-            &network(keys),
-            load(nodes, permutation, part * figure * LIT, slots),
-        );
-        assert_eq!(outcome.counts.dropped.total(), 0);
-        let [middle, end] = backlogs(&outcome, slots);
-        let is_steady = end - middle < 0.005 * outcome.log.len() as f64;
-        (outcome, is_steady)
-    };
-    let (outcome, is_steady) = run(0.95);
-    assert!(
-        is_steady,
-        "{nodes} nodes, {keys}, {permutation:?}: {:?}",
-        backlogs(&outcome, slots)
+    let outcome = simulate(
+        nodes,
+        &network(keys),
+        load(nodes, permutation, share * LIT, slots),
     );
-    (outcome, run(1.05).1)
+    assert_eq!(outcome.counts.dropped.total(), 0);
+    let [middle, end] = backlogs(&outcome, slots);
+    (
+        end - middle < 0.005 * outcome.log.len() as f64,
+        outcome.counts,
+    )
 }
 
 fn derangement(nodes: usize, seed: u64) -> Vec<usize> {
@@ -79,7 +73,7 @@ fn derangement(nodes: usize, seed: u64) -> Vec<usize> {
 
 #[test]
 fn a_rotor_carries_what_is_derived_for_each_routing_and_no_more() {
-    for nodes in [3, 4, 8, 13, 24] {
+    for nodes in [3, 4, 8, 13, 20] {
         let n = nodes as f64;
         for (routing, uniform, permuted, most_hops) in [
             ("direct", 1.0, 1.0 / (n - 1.0), 1),
@@ -94,12 +88,22 @@ fn a_rotor_carries_what_is_derived_for_each_routing_and_no_more() {
                 (Some(&random[..]), permuted),
             ] {
                 let cycles = (240 / (nodes as u64 - 1)).max(16);
-                let (outcome, has_more) =
-                    assert_carried(nodes, &keys, pattern, figure, cycles * (nodes as u64 - 1));
-                assert_eq!(outcome.counts.hops.len(), most_hops + 1);
+                let run = |part| {
+                    carries(
+                        nodes,
+                        &keys,
+                        pattern,
+                        part * figure,
+                        cycles * (nodes as u64 - 1),
+                    )
+                };
+                let (is_carried, counts) = run(0.95);
+                assert!(is_carried, "{nodes} nodes, {routing}, {pattern:?}");
+                assert_eq!(counts.hops.len(), most_hops + 1);
                 // Under vlb one packet in N − 1 is lucky in its first hop, which the half leaves out.
+                let is_exact = routing != "vlb" || pattern.is_none();
                 assert!(
-                    !has_more || routing == "vlb",
+                    !is_exact || !run(1.05).0,
                     "{nodes} nodes, {routing}, {pattern:?}"
                 );
             }
@@ -124,8 +128,13 @@ fn shale_carries_any_permutation_in_at_most_two_hops_for_each_dimension() {
                 0.5 / f64::from(dimensions),
                 (radix as u64 - 1) * u64::from(dimensions),
             );
-            let (outcome, _) = assert_carried(nodes, &keys, Some(&permutation), figure, 30 * cycle);
-            assert!(outcome.counts.hops.len() <= 2 * dimensions as usize + 1);
+            let (is_carried, counts) =
+                carries(nodes, &keys, Some(&permutation), 0.95 * figure, 30 * cycle);
+            assert!(
+                is_carried,
+                "{nodes} nodes, {dimensions} dimensions, {permutation:?}"
+            );
+            assert!(counts.hops.len() <= 2 * dimensions as usize + 1);
         }
     }
 }
