@@ -27,7 +27,7 @@ pub fn draw(flows: &FlowSummary) -> String {
     html + &table(Completions::HEADINGS, 1, flows.rows()) + &groups(flows)
 }
 
-const SHOWN: [&str; 3] = ["median", "mean", "99th percentile"];
+const SHOWN: [&str; 3] = ["median", "mean", "p99"];
 
 fn shown<T>(percentiles: Percentiles<T>) -> [T; SHOWN.len()] {
     [percentiles.p50, percentiles.mean, percentiles.p99]

@@ -384,21 +384,7 @@ fn settings(summary: &Summary) -> String {
             " with the same trace",
             "simulate switch.toml --trace TRACE".to_owned(),
         ),
-        (Mode::Simulation, Some(flags)) => {
-            let flags = flags.iter().map(|(name, value)| {
-                let value = value
-                    .as_str()
-                    .map_or_else(|| value.to_string(), str::to_owned);
-                format!(
-                    " {}",
-                    shell_word(&format!("--{}={value}", name.replace('_', "-")))
-                )
-            });
-            (
-                "",
-                format!("simulate switch.toml{}", flags.collect::<String>()),
-            )
-        }
+        (Mode::Simulation, Some(flags)) => ("", format!("simulate switch.toml{}", options(flags))),
     };
     let model = &summary.model;
     let mut html = note(&format!(
@@ -409,6 +395,10 @@ fn settings(summary: &Summary) -> String {
         html += &note(
             "In a lab, use “optiq lab up --config switch.toml” in place of “optiq run switch.toml”.",
         );
+    }
+    if let (Mode::Live, Some(serde_json::Value::Object(flags))) = (summary.mode, &summary.workload)
+    {
+        html += &listing(&format!("optiq lab flows{}", options(flags)));
     }
     if summary.changes > 0 {
         html += &note("The settings were changed during the run. These are the last.");
@@ -429,6 +419,15 @@ fn settings(summary: &Summary) -> String {
         count(model.delay_cells),
         count(model.voq_limit_cells)
     ))
+}
+
+/// A workload's flags as they would follow a command.
+fn options(flags: &serde_json::Map<String, serde_json::Value>) -> String {
+    let words = flags.iter().map(|(name, value)| {
+        let value = (value.as_str()).map_or_else(|| value.to_string(), str::to_owned);
+        shell_word(&format!("--{}={value}", name.replace('_', "-")))
+    });
+    words.map(|word| format!(" {word}")).collect()
 }
 
 /// Quoted if need be, so that a command can be pasted whatever a file was called.

@@ -59,8 +59,9 @@ impl<'a> Foresight<'a> {
         })
     }
 
-    pub fn open_ahead(&mut self, sockets: &mut Sockets) -> io::Result<()> {
-        while self.awaited.len() < self.reach
+    /// Looks one flow further, and says whether it could.
+    pub fn open_ahead(&mut self, sockets: &mut Sockets) -> io::Result<bool> {
+        if self.awaited.len() < self.reach
             && sockets.opening() < MOST_OPENING
             && let Some(due) = self.agenda.pop()?
         {
@@ -73,8 +74,9 @@ impl<'a> Foresight<'a> {
                     sockets.open(key, hosts_of(flow))?;
                 }
             }
+            return Ok(true);
         }
-        Ok(())
+        Ok(false)
     }
 
     pub fn note_due(&mut self, key: u64) {

@@ -52,7 +52,7 @@ impl Runner<'_> {
     /// Opens the first connections.
     pub fn prepare(&mut self) -> Result<()> {
         loop {
-            (self.foresight.open_ahead(&mut self.sockets)).context(SOCKETS_FAILED)?;
+            while self.open_ahead()? {}
             if self.sockets.opening() == 0 {
                 return Ok(());
             }
@@ -68,15 +68,20 @@ impl Runner<'_> {
                 NEVER => Duration::MAX,
                 start_ns => self.clock.instant(start_ns),
             };
-            if due <= monotonic() {
+            let spin = (due.saturating_sub(last_due) / SPIN_PART).min(LONGEST_SPIN);
+            let (now, mut deadline) = (monotonic(), due - spin);
+            if due <= now {
                 self.start_next()?;
                 last_due = due;
-            } else {
-                (self.foresight.open_ahead(&mut self.sockets)).context(SOCKETS_FAILED)?;
+            } else if now < deadline && self.open_ahead()? {
+                deadline = now;
             }
-            let spin = (due.saturating_sub(last_due) / SPIN_PART).min(LONGEST_SPIN);
-            self.serve(due - spin)?;
+            self.serve(deadline)?;
         }
+    }
+
+    fn open_ahead(&mut self) -> Result<bool> {
+        (self.foresight.open_ahead(&mut self.sockets)).context(SOCKETS_FAILED)
     }
 
     fn start_next(&mut self) -> Result<()> {

@@ -26,6 +26,7 @@ const LISTENER: usize = 2;
 const TIMER: usize = 3;
 const ROLES: usize = 4;
 const EVENTS_AT_ONCE: usize = 64;
+const MOST_SPENT: usize = 32;
 
 pub enum Event {
     Finished(Duration),
@@ -62,6 +63,8 @@ pub struct Sockets {
     opening: HashMap<(SocketAddrV4, usize), u64>,
     /// Those that may be able to send.
     turns: VecDeque<u64>,
+    /// Closing is slow, so it waits until no flow does.
+    spent: Vec<Connection>,
     buffer: Box<[u8; TURN_BYTES]>,
 }
 
@@ -86,6 +89,7 @@ impl Sockets {
             connections: HashMap::new(),
             opening: HashMap::new(),
             turns: VecDeque::new(),
+            spent: Vec::new(),
             buffer: Box::new([0; _]),
         })
     }
@@ -145,6 +149,8 @@ impl Sockets {
         let peer = self.endpoints[hosts.output.index()].address;
         let source = &mut self.endpoints[hosts.input.index()];
         let retransmitted = started.map_or(Some(0), |_| source.retransmitted(local, peer));
+        self.spent.truncate(MOST_SPENT);
+        self.spent.push(connection);
         Some(Closed {
             hosts,
             started,
@@ -171,7 +177,7 @@ impl Sockets {
         {
             return Ok(vec![(key, Event::Failed(error))]);
         }
-        let is_idle = self.turns.is_empty();
+        let is_idle = self.turns.is_empty() && deadline > monotonic() && self.spent.pop().is_none();
         if is_idle {
             let once = Itimerspec {
                 it_interval: Default::default(),
