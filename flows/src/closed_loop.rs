@@ -122,6 +122,8 @@ impl<'a> ClosedLoop<'a> {
                 generation: 0,
             }
         });
+        self.settings.handshake_ns =
+            (self.hosts.handshake_ns()).unwrap_or(self.settings.handshake_ns);
         let segments = self.framing.segments(flow.bytes);
         self.connections[id.place as usize] = Some(Open {
             key,

@@ -3,12 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use foldhash::HashMap;
 use optiq_config::Config;
-use optiq_control::{Demand, Model, PortId, SchedulerFault, Slot, Timing};
+use optiq_control::{Demand, Model, PortId, Random, SchedulerFault, Slot, Timing};
 use optiq_model::{FrameView, Observer, Record, Simulation, Snapshot, Verdict};
 
+use crate::inside::Inside;
 use crate::transport::Packet;
+
+const AVERAGED_ACKS: u64 = 64;
 
 /// A place in the table of connections, and which of its tenants is meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,27 +29,51 @@ pub struct Carried {
 /// Hears of each packet's fate, and passes all on to the user's observer.
 struct Tap<'a> {
     observer: &'a mut dyn Observer,
-    /// By id.
-    inside: HashMap<u64, Carried>,
+    inside: Inside<Carried>,
     /// The time at which each leaves, or is known to be dropped, and its id.
     fates: BinaryHeap<Reverse<(u64, u64)>>,
     /// The switch takes every packet for ECN-capable, and so counts too many.
     marks: u64,
+    ack_transit_ns: Option<u64>,
+    jitter: Jitter,
+}
+
+/// Hosts take up to a full packet's time to act on an acknowledgement. With none, senders would lock
+/// to one phase of a queue, and the same one would get the marks and the drops each time.
+struct Jitter {
+    random: Random,
+    most_ns: usize,
+    /// When each host acts on its latest. It takes them in order.
+    latest_ns: Vec<u64>,
+}
+
+impl Jitter {
+    fn delay(&mut self, host: PortId, departure_ns: u64) -> u64 {
+        let latest_ns = &mut self.latest_ns[host.index()];
+        *latest_ns = (departure_ns + self.random.below(self.most_ns) as u64).max(*latest_ns);
+        *latest_ns
+    }
 }
 
 impl Observer for Tap<'_> {
     fn packet(&mut self, record: &Record) {
         self.observer.packet(record);
-        if record.dropped.is_some()
-            && let Some(carried) = self.inside.get_mut(&record.id)
-        {
-            carried.is_dropped = true;
+        let Some(carried) = self.inside.get(record.id) else {
+            return;
+        };
+        let mut due_ns = record.departure_ns;
+        carried.is_dropped = record.dropped.is_some();
+        if !carried.is_dropped && matches!(carried.packet, Packet::Ack(_)) {
+            let transit_ns = record.departure_ns - record.received_ns;
+            let mean_ns = self.ack_transit_ns.get_or_insert(transit_ns);
+            *mean_ns = *mean_ns - *mean_ns / AVERAGED_ACKS + transit_ns / AVERAGED_ACKS;
+            due_ns = self.jitter.delay(record.output, due_ns);
         }
-        self.fates.push(Reverse((record.departure_ns, record.id)));
+        self.fates.push(Reverse((due_ns, record.id)));
     }
 
     fn marked(&mut self, id: u64) {
-        if let Some(carried) = self.inside.get_mut(&id)
+        if let Some(carried) = self.inside.get(id)
             && let Packet::Data {
                 is_ecn_capable: true,
                 ..
@@ -72,7 +98,6 @@ impl Observer for Tap<'_> {
 pub struct Route {
     pub from: PortId,
     pub to: PortId,
-    #[expect(dead_code, reason = "no fabric has a routing for bulk yet")]
     pub is_bulk: bool,
 }
 
@@ -81,7 +106,6 @@ pub struct Hosts<'a> {
     timing: Timing,
     /// When each input line has sent all that it was offered.
     line_ends: Vec<Slot>,
-    next_id: u64,
     /// How far the switch has run.
     now_ns: u64,
 }
@@ -90,29 +114,47 @@ impl<'a> Hosts<'a> {
     pub fn new(config: &Config, model: &Model, observer: &'a mut dyn Observer) -> Self {
         let tap = Tap {
             observer,
-            inside: HashMap::default(),
+            inside: Inside::new(),
             fates: BinaryHeap::new(),
             marks: 0,
+            ack_transit_ns: None,
+            jitter: Jitter {
+                random: Random(0),
+                most_ns: model.timing.nanos(Slot(0) + model.timing.full_packet) as usize,
+                latest_ns: vec![0; model.ports],
+            },
         };
         Self {
             simulation: Simulation::new(config, model, tap),
             timing: model.timing,
             line_ends: vec![Slot(0); model.ports],
-            next_id: 0,
             now_ns: 0,
         }
     }
 
     #[inline]
     pub fn send(&mut self, now_ns: u64, route: Route, bytes: u32, carried: Carried) {
-        let id = self.next_id;
-        (self.next_id, self.now_ns) = (id + 1, now_ns);
-        self.simulation.observer().inside.insert(id, carried);
+        let id = self.simulation.observer().inside.insert(carried);
+        self.now_ns = now_ns;
         let end = &mut self.line_ends[route.from.index()];
         *end = self.timing.slot_at_or_after(now_ns).max(*end) + self.timing.cells(bytes);
-        let verdict = Verdict::Forward(route.to);
-        self.simulation
-            .offer(id, now_ns, route.from, verdict, bytes);
+        let offer = match route.is_bulk {
+            true => Simulation::offer_bulk,
+            false => Simulation::offer,
+        };
+        offer(
+            &mut self.simulation,
+            id,
+            now_ns,
+            route.from,
+            Verdict::Forward(route.to),
+            bytes,
+        );
+    }
+
+    /// The round trip that packets as small as acknowledgements have had of late, if any have crossed.
+    pub fn handshake_ns(&mut self) -> Option<u64> {
+        (self.simulation.observer().ack_transit_ns).map(|ns| 2 * ns)
     }
 
     /// The last whole nanosecond before a line that has been sent on falls idle.
@@ -142,7 +184,7 @@ impl<'a> Hosts<'a> {
     pub fn take_fate(&mut self) -> Option<Carried> {
         let tap = self.simulation.observer();
         let Reverse((_, id)) = tap.fates.pop()?;
-        tap.inside.remove(&id)
+        tap.inside.remove(id)
     }
 
     pub fn has_failed(&self) -> bool {

@@ -7,6 +7,7 @@
 mod closed_loop;
 mod framing;
 mod hosts;
+mod inside;
 pub mod transport;
 mod workload;
 

@@ -88,8 +88,10 @@ fn store(made: impl Iterator<Item = Flow>) -> Result<Arc<Store>> {
     (build().map(Arc::new)).map_err(|error| failure("the workload", error))
 }
 
+/// The node of each host.
 fn nodes(config: &Config) -> Vec<usize> {
-    (0..config.ports.len()).collect()
+    let hosts = (config.network.as_ref()).map_or(1, |network| network.hosts_per_node);
+    (0..config.ports.len()).map(|port| port / hosts).collect()
 }
 
 impl FlowSource {

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use optiq_config::Config;
 use optiq_config::units::{Amount, LineQueue, Picos};
-use optiq_control::{Cells, Model};
-use optiq_files::flows::NEVER;
+use optiq_config::{Config, Fabric};
+use optiq_control::{Model, Scheduling};
+use optiq_files::flows::{MAX_FLOW_BYTES, NEVER};
 use optiq_flows::transport::{Settings, Transport};
 use optiq_flows::{ClosedLoop, Ended, Framing};
 use serde_json::json;
@@ -43,25 +43,32 @@ pub struct Flows {
 
 impl HostOptions {
     /// The switch with the queues that the transport needs.
-    fn fit(&self, config: &Config, model: &Model) -> (Config, Model) {
+    fn fit(&self, config: &Config, model: &Model) -> Result<(Config, Model)> {
         let (mut config, mut model) = (config.clone(), model.clone());
         if self.transport.is_lossless {
             (config.fabric.line_queue, config.runtime.buffers) = (None, None);
-            model.limits.drop_above = Cells(Amount::MAX_CELLS);
+            config.fabric.voq_limit = Some(Amount::Bytes(MAX_FLOW_BYTES));
+            model = Model::with_scheduler(&config, model.own_scheduler())?;
         } else if config.fabric.line_queue.is_none() {
             // TCP fills any queue that it is given, so the simulation and the lab must have the same.
             config.fabric.line_queue =
                 Some(LineQueue::Time(lab::line_queue(&config.fabric, self.mtu)));
         }
-        (config, model)
+        if let (true, Some(cells)) = (self.transport.needs_marks, model.limits.mark_above) {
+            // A lone flow's queue is on its own line, where it would otherwise meet only drops.
+            let wait_ns = (cells.0 as f64 * model.timing.slot.to_f64()) as u64;
+            let wait = Picos(wait_ns.saturating_mul(1000)).min(Fabric::LONGEST_QUEUE);
+            config.fabric.line_ecn_threshold.get_or_insert(wait);
+        }
+        Ok((config, model))
     }
 
     fn settings(&self, config: &Config, model: &Model) -> Settings {
-        let periods = match config.fabric.fixed_schedule {
-            Some(_) => 1.0,
-            None => ROUND_TRIP_FRAMES,
+        let periods = match model.scheduling {
+            Scheduling::Batches(_) => ROUND_TRIP_FRAMES,
+            _ => 1.0,
         };
-        let waits_ns = periods * flows::period_ns(config, &model.timing);
+        let waits_ns = periods * flows::period_ns(config, model);
         Settings {
             least_rto_ns: self.least_rto.nanos(),
             window_limit: Framing::new(self.mtu).segments(self.window_bytes),
@@ -80,7 +87,7 @@ impl Flows {
         mut outputs: Outputs,
     ) -> Result<(Summary, u64)> {
         let (hosts, transport) = (&self.hosts, self.hosts.transport);
-        let (config, model) = &hosts.fit(config, model);
+        let (config, model) = &hosts.fit(config, model)?;
         let (store, framing) = (self.workload.store(config)?, Framing::new(hosts.mtu));
         let mut ledger = Ledger::new(&store, model.timing, framing, outputs.flow_log.take())?;
         let mut recorder = Recorder::new(model.timing, outputs);
@@ -104,7 +111,7 @@ impl Flows {
             "max_window": hosts.window_bytes,
             "bulk_above": hosts.bulk_above_bytes,
         })));
-        if transport.needs_marks && model.limits.mark_above.is_none() && !settings.always_uses_ecn {
+        if transport.needs_marks && !settings.always_uses_ecn {
             summary.warnings.push(format!(
                 "no queue marks packets, so {} has only losses to go by; set ecn_threshold under [fabric]",
                 transport.name

@@ -1,6 +1,6 @@
 //! `optiq lab flows`, with the kernel's TCP.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::process::Command;
 
@@ -141,4 +141,30 @@ fn flows_that_cannot_finish_or_are_interrupted_are_counted_and_leave_no_socket()
     running.wait().expect_error(1, &["interrupted"]);
     assert_eq!(results(&lab).1["flows"]["unfinished"], 2);
     assert_eq!(sockets_in(&lab, "h0"), 0);
+}
+
+#[test]
+fn the_data_of_large_flows_is_marked_as_bulk() {
+    let Some(lab) = Lab::of(User::root) else {
+        return;
+    };
+    let network = "[fabric]\nline_rate = '100M'\n[network]\nnodes = 6\ntopology = 'rotor'\nrouting = 'vlb'\nbulk_routing = 'direct'";
+    fs::write(lab.file("switch.toml"), network).unwrap();
+    lab.up("--config switch.toml --log packets.csv");
+    flows(
+        &lab,
+        "a,0,1,100000,0,\nb,2,3,100001,0,\n",
+        "--bulk-above 100kB",
+    )
+    .succeed();
+    lab.command("down").succeed();
+    let mut packets = csv::Reader::from_path(lab.file("packets.csv")).unwrap();
+    let packets = packets
+        .deserialize()
+        .map(|row: Result<Row, _>| row.unwrap());
+    let relayed = packets.filter(|row| row["hops"] == "2" && number(row, "bytes") > 1000);
+    assert_eq!(
+        HashSet::from_iter(relayed.map(|row| number(&row, "input"))),
+        HashSet::from([0])
+    );
 }

@@ -1,8 +1,10 @@
 //! What a simulation of flows reads, writes and refuses.
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 
-use crate::harness::{Folder, assert_refused, peak_memory, rows, succeeded};
+use crate::harness::{Folder, Row, assert_refused, peak_memory, rows, succeeded};
 
 const SIZES: &str = "2000,0.5\n20000,0.9\n200000,1\n";
 const POISSON: &str = "--flow-sizes sizes.csv --flow-count 300 --load 0.3 --seed 5";
@@ -114,6 +116,48 @@ fn a_flow_that_can_never_finish_is_counted_with_those_that_wait_for_it() {
             "{log}"
         );
     }
+}
+
+#[test]
+fn every_transport_finishes_on_every_fabric_and_the_baseline_gets_the_same_flows() {
+    let network = "[network]\nnodes = 8\nhosts_per_node = 2\nuplinks = 4";
+    let flows_of = |log: &str| {
+        let columns =
+            |row: &Row| ["id", "src", "dst", "bytes", "start_ns"].map(|it| row.number(it));
+        BTreeSet::from_iter(rows(log).iter().map(columns))
+    };
+    let baseline = folder(&format!("scheduler = 'ideal'\n{network}"));
+    let wanted = flows_of(&baseline.stdout(&format!("{POISSON} --flow-log -")));
+    assert!(wanted.iter().all(|flow| flow[1] / 2 != flow[2] / 2));
+    let routings = ["direct", "vlb", "rotorlb", "shortest", "earliest"];
+    let sliced = routings.map(|routing| format!("topology = 'opera'\nrouting = '{routing}'"));
+    for circuits in sliced.into_iter().chain([String::new()]) {
+        let folder = folder(&format!(
+            "voq_limit = '40KB'\necn_threshold = '20KB'\n{network}\n{circuits}"
+        ));
+        for transport in ["reno", "dctcp", "ideal"] {
+            let log = folder.stdout(&format!("{POISSON} --transport {transport} --flow-log -"));
+            assert_eq!(flows_of(&log), wanted);
+            let is_sound = |row: &Row| row.text("slowdown").parse().is_ok_and(|it: f64| it >= 1.0);
+            assert!(rows(&log).iter().all(is_sound), "{transport} {circuits}");
+        }
+    }
+}
+
+#[test]
+fn the_data_of_large_flows_takes_the_routing_for_bulk() {
+    let folder = Folder::new(
+        "[network]\nnodes = 8\ntopology = 'rotor'\nrouting = 'vlb'\nbulk_routing = 'direct'",
+    );
+    folder.write("flows.csv", "0 1 300000 0\n2 3 300001 0\n");
+    folder.stdout("--flows flows.csv --bulk-above 300kB --log log.csv");
+    let relayed = rows(&folder.read("log.csv"))
+        .into_iter()
+        .filter(|row| row.text("hops") == "2");
+    assert_eq!(
+        BTreeSet::from_iter(relayed.map(|row| row.number("input"))),
+        [0, 1, 3].into()
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod bad_traces;
 mod captures;
+mod flow_closed_forms;
 mod flow_results;
 mod harness;
 mod library;

@@ -89,7 +89,7 @@ impl LiveLab {
         let json = files.claim_if_given(request.summary.as_deref())?;
         let workload = request.source.open(&self.config)?;
         let store = workload.store(&self.config)?;
-        let (timing, before) = (Model::new(&self.config)?.timing, switch_summary()?);
+        let (model, before) = (Model::new(&self.config)?, switch_summary()?);
         let hosts =
             (self.enter()).context("cannot enter the hosts (be the user that ran `lab up`)")?;
         let framing = Framing::new(hosts[0].device(HOST_DEVICE).link()?.mtu);
@@ -102,9 +102,9 @@ impl LiveLab {
         let log = log.map(|log| files.open(log)).transpose()?;
         let frame_zero = Duration::from_nanos(before.started_monotonic_ns.unwrap_or(0));
         let switch_clock = Clock::new(frame_zero, self.config.fabric.dilation.to_f64());
-        let period_ns = flows::period_ns(&self.config, &timing);
+        let period_ns = flows::period_ns(&self.config, &model);
         let mut runner = Runner {
-            ledger: Ledger::new(&store, timing, framing, log)?,
+            ledger: Ledger::new(&store, model.timing, framing, log)?,
             foresight: Foresight::new(&store, self.config.fabric.line_rate.0, period_ns)?,
             sockets: Sockets::new(endpoints)?,
             signals,
@@ -115,7 +115,8 @@ impl LiveLab {
                 .verdict
                 .as_ref()
                 .map_or(0, |verdict| verdict.tolerance_ns),
-            bulk: None,
+            bulk: (model.network.and_then(|network| network.bulk_dscp))
+                .map(|dscp| (request.bulk_above_bytes, dscp)),
             faults: Faults::default(),
             next_tick: clock::monotonic(),
         };
