@@ -1,6 +1,7 @@
 //! The works: what is measured, on which cases, and against which targets.
 
 mod busy_lab;
+mod flows;
 mod footprint;
 mod in_memory;
 mod iperf;
@@ -32,6 +33,7 @@ pub fn all() -> Vec<Work> {
         simulation::work(),
         networks::rotor(),
         networks::opera(),
+        flows::work(),
         footprint::memory(),
         footprint::idle(),
         tcp::default_fabric(),

@@ -2,7 +2,8 @@
 
 use std::fs;
 use std::process::Command;
-use std::time::Instant;
+use std::path::Path;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tempfile::TempDir;
@@ -40,20 +41,20 @@ pub fn work() -> Work {
 /// The whole command is timed, with the making of its workload.
 pub fn measure(rig: &Rig, config: &str, options: &str, packets_a_second: f64) -> Result<Sample> {
     let folder = TempDir::new()?;
-    fs::write(folder.path().join("switch.toml"), config)?;
     let packets = (packets_a_second * rig.time.as_secs_f64()).ceil();
+    let options = format!("--workload uniform --packets {packets} {options}");
+    let time = time_simulation(rig, folder.path(), config, &options)?;
+    Ok(Sample::default().with(COST, time.as_nanos() as f64 / packets))
+}
+
+/// Runs `optiq simulate` in a folder, on one core.
+pub fn time_simulation(rig: &Rig, folder: &Path, config: &str, options: &str) -> Result<Duration> {
+    fs::write(folder.join("switch.toml"), config)?;
     let mut command = Command::new(&rig.program);
-    command.args([
-        "simulate",
-        "switch.toml",
-        "--workload",
-        "uniform",
-        "--packets",
-    ]);
-    command.arg(packets.to_string()).current_dir(&folder);
-    command.args(options.split_whitespace());
+    command.args(["simulate", "switch.toml"]);
+    command.args(options.split_whitespace()).current_dir(folder);
     let start = Instant::now();
     let mut child = Cores::on(&[rig.cores.forwarder], || Child::spawn("optiq", command))?;
     rig.profiled(Some(child.pid()), || child.wait_exactly())?;
-    Ok(Sample::default().with(COST, start.elapsed().as_nanos() as f64 / packets))
+    Ok(start.elapsed())
 }
