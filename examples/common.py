@@ -1,4 +1,4 @@
-"""What the live examples share: a lab that always goes down again, and one TCP flow through it."""
+"""What the examples share: the program, a lab that always goes down again, and one TCP flow."""
 
 import json
 import os

@@ -1,8 +1,8 @@
 //! The cost of a simulated packet as ports are added.
 
 use std::fs;
-use std::process::Command;
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
