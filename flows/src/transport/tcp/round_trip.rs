@@ -3,8 +3,8 @@
 use crate::transport::connection::Settings;
 
 const LONGEST_RTO_NS: u64 = 120_000_000_000;
-/// A loss probe waits this part of the least timeout beyond two round trips: 2 ms of 200.
-const PROBE_MARGIN_PART: u64 = 100;
+/// The short timers run over by this part of the least timeout: 2 ms of 200.
+const MARGIN_PART: u64 = 100;
 
 pub struct RoundTrip {
     pub smoothed_ns: u64,
@@ -48,9 +48,17 @@ impl RoundTrip {
             .min(LONGEST_RTO_NS.max(rto_ns))
     }
 
+    pub fn margin_ns(&self) -> u64 {
+        self.least_rto_ns / MARGIN_PART
+    }
+
     /// The acknowledgement of a lone segment may be delayed.
     pub fn probe_ns(&self, is_lone: bool) -> u64 {
-        let part = if is_lone { 1 } else { PROBE_MARGIN_PART };
-        2 * self.smoothed_ns + self.least_rto_ns / part
+        2 * self.smoothed_ns
+            + if is_lone {
+                self.least_rto_ns
+            } else {
+                self.margin_ns()
+            }
     }
 }

@@ -275,7 +275,7 @@ impl<C: CongestionControl> Sender<C> {
             self.round_trip.rto_ns(self.timeouts),
         );
         self.timer = match reordering_deadline_ns {
-            Some(deadline_ns) => (deadline_ns, Timer::Reordering),
+            Some(deadline_ns) => (deadline_ns + self.round_trip.margin_ns(), Timer::Reordering),
             None if self.state < State::Recovery => {
                 let probe_ns = self.round_trip.probe_ns(out.end - out.start == 1);
                 (now_ns + probe_ns.min(rto_ns), Timer::Probe)
