@@ -222,16 +222,22 @@ impl<O: Observer> Simulation<O> {
     fn step_all(&mut self) {
         while self.step() {}
         self.frame_end_ns = self.parts.control.frame_end_ns();
-        if self.parts.control.network.is_some() {
-            self.parts.control.take_all_arrivals(&mut self.context);
-            (0..self.parts.inputs.len() as u16).for_each(|port| self.enter_network(PortId(port)));
-        }
-        let control = &self.parts.control;
-        let has_work = (control.network.as_ref()).map_or_else(
-            || control.has_work(),
-            |it| it.fabric.has_batches() && it.fabric.packets() > 0,
-        );
+        let has_work = match self.parts.control.network {
+            Some(_) => self.fill_network(),
+            None => self.parts.control.has_work(),
+        };
         self.is_busy = has_work || self.holds_packets();
+    }
+
+    /// Hands the network all that arrives in the open frame, and says whether that frame has a batch.
+    fn fill_network(&mut self) -> bool {
+        let packets = |parts: &Parts| parts.control.network.as_ref().map(|it| it.fabric.packets());
+        let before = packets(&self.parts);
+        self.parts.control.take_all_arrivals(&mut self.context);
+        (0..self.parts.inputs.len() as u16).for_each(|port| self.enter_network(PortId(port)));
+        let has_new = packets(&self.parts) > before;
+        let fabric = self.parts.control.network.as_ref().map(|it| &it.fabric);
+        fabric.is_some_and(|it| it.has_batch() || (has_new && it.has_batches()))
     }
 
     /// Hands the network an input's packets of the open frame, with no ring between the two.

@@ -130,6 +130,14 @@ fn slices_and_frames_pass_unseen_in_an_idle_network() {
             counts.busy_frames
         );
     }
+    let far =
+        "line_rate = '100T'\nframe = '1ns'\nreconfiguration_delay = 0\n[network]\nhop_delay = '1s'";
+    assert_eq!(
+        simulate(2, far, vec![offer(0, 0, 1, 100)])
+            .counts
+            .busy_frames,
+        1
+    );
     let slow = "frame = '1us'\nslice = '60s'\n[network]\ntopology = 'rotor'";
     let horizon_ns = settings(64, slow).1.timing.horizon_ns();
     assert_eq!(
