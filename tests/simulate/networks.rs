@@ -221,7 +221,7 @@ fn check_refuses_what_is_wrong_with_its_place_and_its_cure() {
         (
             "[network]\nnodes = 1024\ntopology = 'rotor'\nrouting = 'shortest'",
             "",
-            "limit of 134217728",
+            "limit of 256 MiB",
         ),
     ] {
         let folder = Folder::new(settings);

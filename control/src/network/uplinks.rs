@@ -40,6 +40,7 @@ pub(super) struct Uplinks {
     /// By node and uplink.
     free: Box<[Tick]>,
     nodes: Box<[Node]>,
+    /// The nodes that had packets left when they last chose.
     backlogged: FixedBitSet,
     waiting: usize,
     /// The nodes that choose at this tick.
@@ -77,7 +78,6 @@ impl Uplinks {
     pub fn add(&mut self, node: usize, class: usize) {
         self.nodes[node].waiting[class] += 1;
         self.waiting += 1;
-        self.backlogged.insert(node);
         self.choosing.insert(node);
     }
 
@@ -134,7 +134,11 @@ impl Uplinks {
             while self.offer_each(node, now, rules, packets, &mut act) {}
             self.choosing.remove(node);
             let (state, uplinks) = (&mut self.nodes[node], rules.shape.uplinks);
-            self.backlogged.set(node, state.is_backlogged());
+            if !state.is_backlogged() {
+                self.backlogged.remove(node);
+                continue;
+            }
+            self.backlogged.insert(node);
             let free =
                 ones(state.wanted_uplinks(node, rules)).map(|it| self.free[node * uplinks + it]);
             if let Some(free) = free.filter(|&free| free > now).min()

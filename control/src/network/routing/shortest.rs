@@ -6,17 +6,16 @@ use fixedbitset::FixedBitSet;
 
 use super::{Builder, Routing, Terrain, Uplink, unreached};
 use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::{Slice, Step, Timetable};
+use crate::network::timetable::{Slice, Timetable};
 use crate::{Cells, Random, Tick};
 
-/// Slices times nodes squared. Each is a byte.
-const MAX_DISTANCES: usize = 1 << 27;
-const NO_PATH: u8 = u8::MAX;
+const MAX_TABLE_BYTES: usize = 1 << 28;
+const UNREACHED: u16 = u16::MAX;
 
 struct Shortest {
     terrain: Arc<Terrain>,
-    /// By row, destination and node.
-    distances: Box<[u8]>,
+    /// By row, destination and node: a bit for each uplink that leads nearer, in whole bytes.
+    nearer: Box<[u8]>,
     /// By destination and node: whether some slice has a path.
     has_path: FixedBitSet,
     /// For each node: one for each uplink, and one for packets that have no path in this slice.
@@ -27,46 +26,58 @@ struct Shortest {
 
 pub(super) const BUILDER: Builder = Builder { check, build };
 
+fn entry_bytes(timetable: &Timetable) -> usize {
+    timetable.uplinks.div_ceil(u8::BITS as usize)
+}
+
 fn check(Terrain { timetable, .. }: &Terrain) -> Result<(), String> {
     let &Timetable { rows, nodes, .. } = timetable;
-    match rows * nodes * nodes {
-        ..=MAX_DISTANCES => Ok(()),
+    match rows * nodes * nodes * entry_bytes(timetable) {
+        ..=MAX_TABLE_BYTES => Ok(()),
         _ => Err(format!(
-            "the paths between {nodes} nodes in {rows} slices are more than the limit of \
-             {MAX_DISTANCES}; use fewer of either, or earliest"
+            "the paths between {nodes} nodes in {rows} slices take more than the limit of {} MiB; use \
+             fewer of either, or earliest",
+            MAX_TABLE_BYTES >> 20
         )),
     }
 }
 
-/// The peer of a circuit that is lit all through its slice.
-#[inline]
-fn steady_peer(step: Step, timetable: &Timetable) -> Option<usize> {
-    (step.peer()).filter(|_| !step.is_new || timetable.dark == Cells(0))
+/// For each node, those that are lit to it all through a row, and their uplinks.
+fn steady_senders(timetable: &Timetable, row: usize) -> Vec<Vec<(usize, usize)>> {
+    let mut senders = vec![Vec::new(); timetable.nodes];
+    for node in 0..timetable.nodes {
+        for (uplink, step) in timetable.steps(row, node).iter().enumerate() {
+            if let Some(peer) = (step.peer()).filter(|_| !step.is_new || timetable.dark == Cells(0))
+            {
+                senders[peer].push((node, uplink));
+            }
+        }
+    }
+    senders
 }
 
 fn build(terrain: Arc<Terrain>) -> Box<dyn Routing> {
     let (timetable, nodes) = (&terrain.timetable, terrain.shape.nodes);
-    let mut distances = vec![NO_PATH; timetable.rows * nodes * nodes];
+    let width = entry_bytes(timetable);
+    let mut nearer = vec![0; timetable.rows * nodes * nodes * width];
     let mut has_path = FixedBitSet::with_capacity(nodes * nodes);
-    let (mut senders, mut reached) = (vec![Vec::new(); nodes], Vec::with_capacity(nodes));
-    for (row, distances) in distances.chunks_mut(nodes * nodes).enumerate() {
-        senders.iter_mut().for_each(Vec::clear);
-        for node in 0..nodes {
-            let steps = timetable.steps(row, node).iter();
-            (steps.filter_map(|&step| steady_peer(step, timetable)))
-                .for_each(|it| senders[it].push(node));
-        }
-        for (destination, distances) in distances.chunks_mut(nodes).enumerate() {
-            reached.clear();
-            reached.push(destination);
+    let (mut distances, mut reached) = (vec![UNREACHED; nodes], Vec::with_capacity(nodes));
+    for (row, nearer) in nearer.chunks_mut(nodes * nodes * width).enumerate() {
+        let senders = steady_senders(timetable, row);
+        for (destination, nearer) in nearer.chunks_mut(nodes * width).enumerate() {
+            distances.fill(UNREACHED);
             distances[destination] = 0;
+            reached.splice(.., [destination]);
             let mut done = 0;
-            while let Some(&node) = reached.get(done).filter(|&&it| distances[it] < NO_PATH - 1) {
-                for &sender in &senders[node] {
-                    if distances[sender] == NO_PATH {
-                        distances[sender] = distances[node] + 1;
+            while let Some(&node) = reached.get(done) {
+                let distance = distances[node] + 1;
+                for &(sender, uplink) in &senders[node] {
+                    if distances[sender] == UNREACHED {
+                        distances[sender] = distance;
                         reached.push(sender);
                     }
+                    nearer[sender * width + uplink / 8] |=
+                        u8::from(distances[sender] == distance) << (uplink % 8);
                 }
                 done += 1;
             }
@@ -74,7 +85,7 @@ fn build(terrain: Arc<Terrain>) -> Box<dyn Routing> {
         }
     }
     Box::new(Shortest {
-        distances: distances.into(),
+        nearer: nearer.into(),
         has_path,
         wanted: vec![0; nodes].into(),
         queues: Queue::many(nodes * (timetable.uplinks + 1)),
@@ -82,24 +93,32 @@ fn build(terrain: Arc<Terrain>) -> Box<dyn Routing> {
     })
 }
 
+impl Shortest {
+    #[inline]
+    fn nearer_uplinks(&self, row: usize, node: usize, destination: usize) -> u64 {
+        let (timetable, width) = (
+            &self.terrain.timetable,
+            entry_bytes(&self.terrain.timetable),
+        );
+        let entry = (row * timetable.nodes + destination) * timetable.nodes + node;
+        let bytes = self.nearer[entry * width..][..width].iter().rev();
+        bytes.fold(0, |bits, &byte| bits << u8::BITS | u64::from(byte))
+    }
+}
+
 impl Routing for Shortest {
     fn route(&mut self, packet: &mut Packet, now: Tick, slice: &Slice) -> Result<&mut Queue, Loss> {
         let ((node, destination), timetable) = (packet.ends(), &self.terrain.timetable);
         let &Timetable { nodes, uplinks, .. } = timetable;
-        let distances = &self.distances[(slice.row * nodes + destination) * nodes..][..nodes];
+        let mut nearer = self.nearer_uplinks(slice.row, node, destination);
         let queues = &mut self.queues[node * (uplinks + 1)..];
-        if distances[node] == NO_PATH {
+        if nearer == 0 {
             return match self.has_path[destination * nodes + node] {
                 true => Ok(&mut queues[uplinks]),
                 false => Err(Loss::NoRoute),
             };
         }
         // Of equal paths, each pair of ports keeps to one.
-        let (steps, mut nearer) = (timetable.steps(slice.row, node), 0_u64);
-        for (uplink, &step) in steps.iter().enumerate() {
-            let peer = steady_peer(step, timetable).unwrap_or(node);
-            nearer |= u64::from(distances[peer] < distances[node]) << uplink;
-        }
         let key = [packet.input.0, packet.output.0, packet.node];
         let key = (key.into_iter()).fold(0, |key, part| key << u16::BITS | u64::from(part));
         for _ in 0..Random(key).below(nearer.count_ones() as usize) {
@@ -107,7 +126,8 @@ impl Routing for Shortest {
         }
         let (uplink, end) = (nearer.trailing_zeros() as usize, now + packet.cells());
         // One that is longer than a slice might be routed again for ever.
-        if !timetable.lasts_until(slice, steps[uplink], end)
+        if end > slice.end
+            && !timetable.lasts_until(slice, timetable.steps(slice.row, node)[uplink], end)
             && packet.cells() > timetable.slice_cells()
         {
             return Err(Loss::TooLong);
@@ -150,15 +170,16 @@ impl Routing for Shortest {
         let cure = "it uses only circuits that are lit all through a slice, so choose the opera \
                     topology with 3 or more uplinks, or earliest";
         let mut faults = unreached(nodes, |from, to| self.has_path[to * nodes + from], cure);
+        let pairs = (0..nodes).flat_map(|to| (0..nodes).map(move |from| (from, to)));
+        let mut entries =
+            (0..timetable.rows).flat_map(|row| pairs.clone().map(move |pair| (row, pair)));
         if faults.is_empty()
-            && let Some(place) = self.distances.iter().position(|&hops| hops == NO_PATH)
+            && let Some((row, (from, to))) = entries
+                .find(|&(row, (from, to))| from != to && self.nearer_uplinks(row, from, to) == 0)
         {
             faults.push(format!(
-                "slice {} has no path from node {} to node {}, so such packets wait for a later \
-                 slice; add an uplink to avoid that",
-                place / nodes / nodes,
-                place % nodes,
-                place / nodes % nodes
+                "slice {row} has no path from node {from} to node {to}, so such packets wait for a later \
+                 slice; add an uplink to avoid that"
             ));
         }
         if timetable.rows > 1 && timetable.slice_cells() < timing.full_packet {

@@ -227,7 +227,10 @@ impl Control {
             .stalled_until()
             .map(|slot| self.timing.frame_from(slot));
         let end = stalled.map_or(first, |it| it.min(self.next_frame).max(first));
-        self.outbox.counters.busy_frames.add(end - first);
+        // With batches only a frame that has one counts.
+        if !(self.network.as_ref()).is_some_and(|network| network.fabric.has_batches()) {
+            self.outbox.counters.busy_frames.add(end - first);
+        }
         let Fabric::Fixed(fixed) = &mut self.settings.fabric else {
             return end;
         };

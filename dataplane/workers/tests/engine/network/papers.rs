@@ -196,7 +196,7 @@ fn a_rotor_deals_each_shift_once() {
 #[test]
 fn opera_splits_all_pairs_changes_one_uplink_a_slice_and_stays_connected() {
     let sizes = (1..=20).flat_map(|nodes| (1..=5).map(move |uplinks| (nodes, uplinks)));
-    for (nodes, uplinks) in sizes.chain([(32, 3), (33, 4), (64, 4), (108, 6), (130, 8)]) {
+    for (nodes, uplinks) in sizes.chain([(32, 3), (33, 4), (64, 4), (108, 6), (130, 8), (40, 19)]) {
         let keys = format!("topology = 'opera'\nrouting = 'shortest'\nuplinks = {uplinks}");
         let model = settings(nodes, &network(&keys)).1;
         let rows = rows(&model);
@@ -273,6 +273,22 @@ fn operas_paths_are_as_short_as_its_papers() {
             counts.hops
         );
     }
+}
+
+#[test]
+fn shortest_uses_each_of_64_uplinks() {
+    // One slice has a circuit between all pairs.
+    let trace = (1..65).map(|output| offer(0, 0, output, 125)).collect();
+    let counts = simulate(
+        65,
+        &network("topology = 'rotor'\nrouting = 'shortest'\nuplinks = 64"),
+        trace,
+    )
+    .counts;
+    assert_eq!(
+        (&counts.hops[..], &counts.uplink_cells[..64]),
+        (&[0, 64][..], &[1; 64][..])
+    );
 }
 
 #[test]
