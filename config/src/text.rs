@@ -65,6 +65,16 @@ pub fn quote(text: &str) -> String {
     format!("{shown:?}{more}")
 }
 
+/// Quoted if need be, so that a command can be pasted whatever a file was called.
+pub fn shell_quote(word: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "+,-./:=@_".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
+}
+
 /// The known word that is closest to a mistyped one.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word: String = word.chars().take(60).collect::<String>().to_lowercase();
@@ -107,6 +117,13 @@ mod tests {
     #[test]
     fn quoted_text_cannot_steer_a_terminal() {
         assert_eq!(quote("a\x1b[2J\n"), r#""a\u{1b}[2J\n""#);
+    }
+
+    #[test]
+    fn a_word_stays_one_word_in_a_shell() {
+        assert_eq!(shell_quote("--frame=20µs"), "--frame=20µs");
+        assert_eq!(shell_quote(""), "''");
+        assert_eq!(shell_quote("it's $HOME; x"), r"'it'\''s $HOME; x'");
     }
 
     #[test]

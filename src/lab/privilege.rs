@@ -3,6 +3,7 @@
 use std::{env, fs};
 
 use anyhow::{Result, anyhow};
+use optiq_config::text::shell_quote;
 use optiq_netns::{Namespace, become_privileged};
 use rustix::process::geteuid;
 
@@ -46,25 +47,4 @@ fn this_command() -> String {
         .map(|word| shell_quote(&word.to_string_lossy()))
         .collect();
     words.join(" ")
-}
-
-fn shell_quote(word: &str) -> String {
-    let is_plain = |c: char| c.is_alphanumeric() || "+,-./:=@_".contains(c);
-    if !word.is_empty() && word.chars().all(is_plain) {
-        word.to_owned()
-    } else {
-        format!("'{}'", word.replace('\'', r"'\''"))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_word_stays_one_word_in_a_shell() {
-        assert_eq!(shell_quote("--frame=20µs"), "--frame=20µs");
-        assert_eq!(shell_quote(""), "''");
-        assert_eq!(shell_quote("it's $HOME; x"), r"'it'\''s $HOME; x'");
-    }
 }

@@ -5,11 +5,9 @@ mod journeys;
 mod network;
 mod outbox;
 mod settings;
+mod show;
 
-use optiq_control::network::Planned;
-use optiq_control::{
-    Cells, Circuit, Demand, DemandWriter, Model, Plan, SchedulerFault, Slot, Timing,
-};
+use optiq_control::{Circuit, DemandWriter, Model, SchedulerFault, Slot, Timing};
 
 pub(crate) use self::journeys::Held;
 pub(crate) use self::network::Network;
@@ -17,10 +15,10 @@ pub(crate) use self::outbox::Outbox;
 use self::settings::Fabric;
 pub(crate) use self::settings::Settings;
 pub use self::settings::{Change, Mailbox};
+use self::show::show_plan;
 use crate::descriptor::PacketMemory;
 use crate::handover::{Arrival, LinkToInput, Opening};
-use crate::observer::{FrameView, Observer};
-use crate::stats::FabricCounters;
+use crate::observer::Observer;
 use crate::voq::Row;
 
 pub struct Control {
@@ -135,33 +133,14 @@ impl Control {
         if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
             let stepped = fixed.run(&mut self.inputs, &mut self.outbox, context);
             (has_moved, is_over) = (stepped.has_moved, is_over && stepped.is_complete);
-        } else if self.network.is_some() {
-            has_moved = self.step_network(is_over, context);
+        } else if let Some(network) = &mut self.network {
+            let frame_end = is_over.then(|| self.timing.frame_start(self.frame + 1));
+            has_moved = network.step(&mut self.inputs, frame_end, context);
         }
         if is_over {
             self.end_frame(context);
         }
         has_moved || is_over
-    }
-
-    /// Runs the network as far as all inputs have reported.
-    #[inline(never)]
-    fn step_network(
-        &mut self,
-        is_over: bool,
-        context: &mut (impl Observer + PacketMemory),
-    ) -> bool {
-        let Some(network) = &mut self.network else {
-            return false;
-        };
-        // A packet that arrives as the frame ends belongs to it.
-        let end = match is_over {
-            true => Some(self.timing.frame_start(self.frame + 1) + Cells(1)),
-            false => self.inputs.iter().map(|input| input.watermark.get()).min(),
-        };
-        let end = end.unwrap_or_default();
-        network.take_arrivals(&mut self.inputs, end, context);
-        network.run(end, context) | network.post()
     }
 
     #[inline]
@@ -200,7 +179,9 @@ impl Control {
         let has_backlog = match &self.settings.fabric {
             Fabric::Fixed(fixed) => Ok(fixed.fabric.has_work()),
             Fabric::Batches(_) => self.plan_batch(observer),
-            Fabric::Network(_) => self.plan_network(observer),
+            Fabric::Network(_) => (self.network.as_mut()).map_or(Ok(false), |it| {
+                it.end_frame(self.frame, self.settings.delay, observer)
+            }),
         };
         self.has_backlog = match has_backlog {
             Ok(has_backlog) => has_backlog,
@@ -228,7 +209,7 @@ impl Control {
             .map(|slot| self.timing.frame_from(slot));
         let end = stalled.map_or(first, |it| it.min(self.next_frame).max(first));
         // With batches only a frame that has one counts.
-        if !(self.network.as_ref()).is_some_and(|network| network.fabric.has_batches()) {
+        if !(self.network.as_ref()).is_some_and(|it| it.fabric.has_batches()) {
             self.outbox.counters.busy_frames.add(end - first);
         }
         let Fabric::Fixed(fixed) = &mut self.settings.fabric else {
@@ -282,31 +263,6 @@ impl Control {
         Ok(!plan.is_whole)
     }
 
-    /// Schedules a network's batch, if it has batches, and says whether any packet is on its way.
-    fn plan_network(
-        &mut self,
-        context: &mut (impl Observer + PacketMemory),
-    ) -> Result<bool, SchedulerFault> {
-        let Some(network) = &mut self.network else {
-            return Ok(false);
-        };
-        let (frame, counters) = (self.frame + 1, &self.outbox.counters);
-        let was_busy =
-            std::mem::take(&mut network.has_moved) || network.fabric.next_event().is_some();
-        let has_batches = network.fabric.has_batches();
-        match network.plan(frame, context)? {
-            Some(Planned { demand, plan }) => show_plan(
-                frame,
-                (demand, &plan),
-                self.settings.delay,
-                counters,
-                context,
-            ),
-            None => counters.busy_frames.add((was_busy && !has_batches).into()),
-        }
-        Ok(network.fabric.next_event().is_some() || network.fabric.has_batch())
-    }
-
     fn open(&mut self, frame: u64, change: Option<&Change>) {
         (self.frame, self.closed, self.next_frame) = (frame, 0, u64::MAX);
         if let Fabric::Fixed(fixed) = &mut self.settings.fabric {
@@ -352,24 +308,4 @@ impl Control {
         let row = self.outbox.rows[input].take().or(closed);
         (row, std::iter::from_fn(|| link.arrivals.pop().ok()))
     }
-}
-
-fn show_plan(
-    frame: u64,
-    (demand, plan): (&Demand, &Plan),
-    delay: Cells,
-    counters: &FabricCounters,
-    observer: &mut impl Observer,
-) {
-    counters.busy_frames.add(1);
-    counters.limited_frames.add(plan.is_limited.into());
-    counters.overloaded_frames.add(plan.is_overloaded.into());
-    (counters.configurations).add(plan.schedule.configurations().len() as u64);
-    observer.frame(&FrameView {
-        frame,
-        demand,
-        schedule: plan.schedule,
-        delay,
-        overloaded: plan.is_overloaded,
-    });
 }

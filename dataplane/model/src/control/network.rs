@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use optiq_control::network::{NetworkFabric, NetworkRules, Planned};
-use optiq_control::{Circuit, Model, PortId, SchedulerFault, Slot};
+use optiq_control::{Cells, Circuit, Model, PortId, SchedulerFault, Slot};
 
 use super::journeys::Journeys;
+use super::show::show_plan;
 use crate::descriptor::{Descriptor, PacketMemory};
 use crate::drops::DropReason;
 use crate::handover::{Arrival, LinkToInput};
@@ -21,7 +22,8 @@ pub(crate) struct Network {
     /// By output.
     outlets: Vec<Producer<Delivery>>,
     /// Whether it has done anything in this frame.
-    pub(super) has_moved: bool,
+    has_moved: bool,
+    counters: Arc<FabricCounters>,
 }
 
 impl Network {
@@ -33,6 +35,7 @@ impl Network {
     ) -> Self {
         Self {
             fabric: NetworkFabric::new(rules, model.timing, sizing.in_network),
+            counters: counters.1.clone(),
             journeys: Journeys::new(model, sizing, counters),
             outlets,
             has_moved: false,
@@ -76,7 +79,7 @@ impl Network {
     /// Hands the outputs the packets that they have room for, and says whether there were any. One
     /// that is behind holds up nobody else: its packets wait here.
     #[inline]
-    pub(super) fn post(&mut self) -> bool {
+    fn post(&mut self) -> bool {
         let mut has_moved = false;
         self.fabric.take_delivered(|journey| {
             let outlet = &mut self.outlets[journey.ports.output.index()];
@@ -96,12 +99,38 @@ impl Network {
         });
     }
 
-    pub(super) fn plan(
+    /// Runs as far as all inputs have reported, or through the end of a frame that all have closed.
+    #[inline(never)]
+    pub(super) fn step(
+        &mut self,
+        inputs: &mut [LinkToInput],
+        frame_end: Option<Slot>,
+        context: &mut (impl Observer + PacketMemory),
+    ) -> bool {
+        let reported = || inputs.iter().map(|input| input.watermark.get()).min();
+        // A packet that arrives as the frame ends belongs to it.
+        let end = (frame_end.map(|end| end + Cells(1)).or_else(reported)).unwrap_or_default();
+        self.take_arrivals(inputs, end, context);
+        self.run(end, context) | self.post()
+    }
+
+    /// Schedules the frame's batch, if there are batches, and says whether any packet is on its way.
+    pub(super) fn end_frame(
         &mut self,
         frame: u64,
+        delay: Cells,
         context: &mut (impl Observer + PacketMemory),
-    ) -> Result<Option<Planned<'_>>, SchedulerFault> {
-        self.fabric.plan(frame, &mut self.journeys.with(context))
+    ) -> Result<bool, SchedulerFault> {
+        let was_busy = std::mem::take(&mut self.has_moved) || self.fabric.next_event().is_some();
+        if !self.fabric.has_batches() {
+            self.counters.busy_frames.add(was_busy.into());
+        } else if let Some(Planned { demand, plan }) = self
+            .fabric
+            .plan(frame + 1, &mut self.journeys.with(context))?
+        {
+            show_plan(frame + 1, (demand, &plan), delay, &self.counters, context);
+        }
+        Ok(self.fabric.next_event().is_some() || self.fabric.has_batch())
     }
 
     pub(super) fn change(

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use optiq_control::{Path, Slot, Timing};
 
-use super::Departure;
+use super::departure::Departure;
 use crate::sizing::{BURST, Sizing};
 use crate::sync::Consumer;
 use crate::voq::Place;

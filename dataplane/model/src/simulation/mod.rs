@@ -1,11 +1,12 @@
 //! The switch on a virtual clock.
 
 mod context;
+mod network;
 
 use std::sync::Arc;
 
 use optiq_config::Config;
-use optiq_control::{Cells, Circuit, Model, PortId, SchedulerFault, Slot, Timing};
+use optiq_control::{Cells, Model, PortId, SchedulerFault, Slot, Timing};
 
 use self::context::Context;
 use crate::classifier::{Classifier, Verdict};
@@ -227,59 +228,6 @@ impl<O: Observer> Simulation<O> {
             None => self.parts.control.has_work(),
         };
         self.is_busy = has_work || self.holds_packets();
-    }
-
-    /// Hands the network all that arrives in the open frame, and says whether that frame has a batch.
-    fn fill_network(&mut self) -> bool {
-        let packets = |parts: &Parts| parts.control.network.as_ref().map(|it| it.fabric.packets());
-        let before = packets(&self.parts);
-        self.parts.control.take_all_arrivals(&mut self.context);
-        (0..self.parts.inputs.len() as u16).for_each(|port| self.enter_network(PortId(port)));
-        let has_new = packets(&self.parts) > before;
-        let fabric = self.parts.control.network.as_ref().map(|it| &it.fabric);
-        fabric.is_some_and(|it| it.has_batch() || (has_new && it.has_batches()))
-    }
-
-    /// Hands the network an input's packets of the open frame, with no ring between the two.
-    #[inline]
-    fn enter_network(&mut self, input: PortId) {
-        let context = &mut self.context;
-        if let Some(network) = &mut self.parts.control.network {
-            self.parts.inputs[input.index()].pass_on(|packet, output| {
-                network.expect(packet, Circuit { input, output }, context)
-            });
-        }
-    }
-
-    /// Runs it to the present, and steps only the outputs that it has packets for.
-    #[inline]
-    fn run_network(&mut self) {
-        let Some(network) = &mut self.parts.control.network else {
-            return;
-        };
-        self.offers = 0;
-        let end = self.timing.slot_at_or_after(self.now_ns) + Cells(1);
-        network.run(end, &mut self.context);
-        self.send_delivered();
-    }
-
-    #[inline]
-    fn send_delivered(&mut self) {
-        let Some(network) = &mut self.parts.control.network else {
-            return;
-        };
-        network.take_delivered(|port, delivery| self.delivered.push((port, delivery)));
-        // In two short loops, whose reads of many outputs can miss the cache side by side.
-        for burst in self.delivered.chunks(BURST) {
-            for (&(port, delivery), departure) in burst.iter().zip(&mut self.departures) {
-                *departure = self.parts.outputs[port.index()].take_at_once(delivery);
-            }
-            for ((port, _), departure) in burst.iter().zip(self.departures.chunks(1)) {
-                let output = &self.parts.outputs[port.index()];
-                output.count_sent(departure, |due_ns| due_ns, &self.meters, &mut self.context);
-            }
-        }
-        self.delivered.clear();
     }
 
     /// Steps each part once, and says whether any moved.
