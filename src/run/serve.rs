@@ -98,6 +98,7 @@ impl Manager {
                 Some(Stop::Now) => break,
                 Some(Stop::Drain) if drain.is_none() => {
                     notifier.tell("STOPPING=1");
+                    session.devices.collect_drops();
                     drain = Some(Drain::begin(session));
                 }
                 _ => {}

@@ -1,4 +1,4 @@
-//! Choosing a driver for a kernel device, and opening it.
+//! Opening a kernel device with the driver that it should have.
 
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
@@ -7,13 +7,13 @@ use optiq_config::Driver;
 
 use super::error::Fault;
 use super::halves::Drivers;
-use super::{af_packet, af_xdp, claim, sys};
+use super::{af_packet, af_xdp, claim};
+use crate::af_xdp::Mode;
+use crate::choice::Machine;
+use crate::nic::{DropCounters, Nic, Queues};
 use crate::packet::Pool;
 use crate::spec::{Options, PortSpec};
 use optiq_netlink::{Link, Netlink};
-
-/// For each AF_XDP queue the kernel keeps a table of all ports' buffers, a sixteenth of their size.
-const MOST_AUTO_XDP_PORTS: usize = 16;
 
 const MOST_DEVICES_NAMED: usize = 8;
 
@@ -38,10 +38,12 @@ pub struct Attachment {
     device: u32,
     /// The receive queues that have a socket, where each needs its own.
     queues: Option<u32>,
-    /// Above this MTU `auto` would choose otherwise.
+    is_zero_copy: bool,
+    /// Above this MTU another mode or driver would be chosen.
     largest_mtu: u32,
+    pub nic_drops: Option<DropCounters>,
     /// They keep the XDP program on the device, and the device promiscuous.
-    _holds: Vec<OwnedFd>,
+    holds: Vec<OwnedFd>,
 }
 
 impl Attachment {
@@ -49,7 +51,18 @@ impl Attachment {
     pub fn suits(&self, link: &Link) -> bool {
         link.index == self.device
             && link.mtu <= self.largest_mtu
-            && (self.queues).is_none_or(|queues| queues == sys::receive_queues(&link.name))
+            && (self.queues).is_none_or(|queues| queues == Queues::of(&link.name).in_use)
+    }
+
+    /// Takes it off the device, and has `close_sockets` say whether the port is still wanted. If so,
+    /// the port's buffers can be used again on return.
+    pub fn detach(mut self, close_sockets: impl FnOnce() -> bool) -> bool {
+        self.holds.clear();
+        let is_wanted = close_sockets();
+        if let Some(queues) = self.queues.filter(|_| is_wanted && self.is_zero_copy) {
+            af_xdp::await_release(self.device, queues);
+        }
+        is_wanted
     }
 }
 
@@ -98,36 +111,16 @@ fn missing_device(netlink: &mut Netlink) -> Fault {
     Fault::new("there is no such device in this network namespace", cure)
 }
 
-/// Why `auto` will not try AF_XDP on a device, as far as that can be told without touching it.
-pub fn reason_against_xdp(link: &Link, ports: usize) -> Option<String> {
-    if let Err(fault) = af_xdp::check_privileges() {
-        return Some(fault.cause);
-    }
-    if !matches!(&*link.kind, "" | "veth") {
-        return Some(format!("XDP cannot undo the offloads of a {}", link.kind));
-    }
-    if link.mtu > af_xdp::LARGEST_MTU {
-        return Some(format!("the MTU is above {}", af_xdp::LARGEST_MTU));
-    }
-    if ports > MOST_AUTO_XDP_PORTS {
-        let most = MOST_AUTO_XDP_PORTS;
-        return Some(format!(
-            "it takes too much kernel memory beyond {most} ports"
-        ));
-    }
-    af_xdp::loss_of_tags(link).map(|fault| fault.to_string())
-}
-
 impl Recipe {
     pub fn attach(&self) -> Result<(Attachment, Drivers), Fault> {
-        let link = self.free_device()?;
+        let nic = Nic::ask(self.free_device()?);
         match self.spec.driver {
-            Driver::AfXdp => self.af_xdp(&link).map_err(|mut fault| {
+            Driver::AfXdp => self.af_xdp(&nic).map_err(|mut fault| {
                 fault.cure += ", or set `driver = \"auto\"`";
                 fault
             }),
-            Driver::Auto => self.auto(&link),
-            _ => self.af_packet(&link),
+            Driver::Auto => self.auto(&nic),
+            _ => self.af_packet(&nic),
         }
     }
 
@@ -143,10 +136,11 @@ impl Recipe {
         claim::outwait(look, |_| true)?
     }
 
-    fn auto(&self, link: &Link) -> Result<(Attachment, Drivers), Fault> {
-        let reason = match reason_against_xdp(link, self.ports) {
-            Some(reason) => reason,
-            None => match self.af_xdp(link) {
+    fn auto(&self, nic: &Nic) -> Result<(Attachment, Drivers), Fault> {
+        let link = &nic.link;
+        let reason = match Machine::ask(self.ports).objection_to_xdp(nic) {
+            Some(objection) => objection.to_string(),
+            None => match self.af_xdp(nic) {
                 Ok((mut attachment, drivers)) => {
                     attachment.detail += "; chosen because the device has native XDP";
                     return Ok((attachment, drivers));
@@ -154,11 +148,11 @@ impl Recipe {
                 Err(fault) => fault.cause,
             },
         };
-        let (mut attachment, drivers) = self.af_packet(link)?;
+        let (mut attachment, drivers) = self.af_packet(nic)?;
         if link.kind == "veth" && !af_packet::sees_udp_gso() {
             // Slower than taking GSO packets whole, but nothing is lost.
             if let Ok(program) = af_xdp::stop_peer_gso(link) {
-                attachment._holds.push(program);
+                attachment.holds.push(program);
                 attachment.detail = "the peer's GSO is off, for UDP_SEGMENT's sake".into();
             }
         }
@@ -166,29 +160,32 @@ impl Recipe {
         Ok((attachment, drivers))
     }
 
-    fn af_xdp(&self, link: &Link) -> Result<(Attachment, Drivers), Fault> {
+    fn af_xdp(&self, nic: &Nic) -> Result<(Attachment, Drivers), Fault> {
         af_xdp::check_privileges()?;
         let is_auto = self.spec.driver == Driver::Auto;
-        let [receive, spare] = partitions(self.port).map(|at| self.pool.allocator(at));
-        let promiscuous = af_packet::promiscuous(link)?;
-        let opened = af_xdp::open(link, receive, spare, is_auto)?;
+        let promiscuous = af_packet::promiscuous(&nic.link)?;
+        let opened = af_xdp::open(nic, &self.pool, partitions(self.port), is_auto)?;
+        let Mode {
+            is_zero_copy,
+            largest_mtu,
+            ..
+        } = opened.mode;
+        let has_fallback = is_auto || is_zero_copy;
         let attachment = Attachment {
             driver: Driver::AfXdp,
             detail: opened.detail,
-            device: link.index,
+            device: nic.link.index,
             queues: Some(opened.queues),
-            largest_mtu: if is_auto {
-                opened.largest_mtu
-            } else {
-                u32::MAX
-            },
-            _holds: vec![opened.program, promiscuous],
+            is_zero_copy,
+            largest_mtu: if has_fallback { largest_mtu } else { u32::MAX },
+            nic_drops: DropCounters::of(nic),
+            holds: vec![opened.program, promiscuous],
         };
         Ok((attachment, opened.drivers))
     }
 
-    fn af_packet(&self, link: &Link) -> Result<(Attachment, Drivers), Fault> {
-        let [receive, _] = partitions(self.port);
+    fn af_packet(&self, nic: &Nic) -> Result<(Attachment, Drivers), Fault> {
+        let (link, [receive, _]) = (&nic.link, partitions(self.port));
         let drivers = af_packet::open(link, self.pool.allocator(receive), &self.options)?;
         let detail = if af_packet::sees_udp_gso() {
             "takes GSO packets whole"
@@ -197,11 +194,16 @@ impl Recipe {
         };
         let attachment = Attachment {
             driver: Driver::AfPacket,
-            detail: detail.into(),
+            detail: match link.is_physical() {
+                true => format!("over {}", nic.driver),
+                false => detail.into(),
+            },
             device: link.index,
             queues: None,
+            is_zero_copy: false,
             largest_mtu: u32::MAX,
-            _holds: Vec::new(),
+            nic_drops: DropCounters::of(nic),
+            holds: Vec::new(),
         };
         Ok((attachment, drivers))
     }

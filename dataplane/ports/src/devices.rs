@@ -60,16 +60,27 @@ impl Devices {
         let now = Instant::now();
         let is_due = self.events.drain() || now >= self.next_survey;
         self.dpdk.maintain(&mut self.netlink);
-        if is_due {
+        if now >= self.next_survey {
             self.next_survey = now + SURVEY_PERIOD;
+            self.collect_drops();
         }
         for device in &mut self.devices {
             let has_reopened = device.finish_reopening();
+            if has_reopened {
+                device.collect_drops(&mut self.netlink);
+            }
             if (is_due || has_reopened || device.link.is_broken.load(Relaxed))
                 && let Ok(link) = self.netlink.link(&device.recipe.spec.device)
             {
                 device.follow(link.filter(|link| link.is_ethernet), now);
             }
+        }
+    }
+
+    /// Has the ports report what their NICs have dropped so far. `maintain` does it once a second.
+    pub fn collect_drops(&mut self) {
+        for device in &mut self.devices {
+            device.collect_drops(&mut self.netlink);
         }
     }
 
@@ -147,7 +158,9 @@ struct Wiring {
 impl Wiring {
     /// Closes the port and opens it on its device as that is now. `None` if the port is gone.
     fn renew(mut self, recipe: &Recipe, link: &LinkState) -> Option<(Self, Option<Fault>)> {
-        if self.attachment.take().is_some() && !self.handover.recall() {
+        if let Some(old) = self.attachment.take()
+            && !old.detach(|| self.handover.recall())
+        {
             return None;
         }
         link.is_broken.store(false, Relaxed);
@@ -182,6 +195,20 @@ impl Device {
             _claim: claim,
         };
         Ok((port, device))
+    }
+
+    fn collect_drops(&mut self, netlink: &mut Netlink) {
+        if let State::Settled(Wiring {
+            attachment: Some(attachment),
+            ..
+        }) = &mut self.state
+            && let Some(counters) = &mut attachment.nic_drops
+            && let Some(drops) = counters.take(netlink, &self.recipe.spec.device)
+        {
+            for (reason, count) in drops {
+                self.link.add_drops(reason, count);
+            }
+        }
     }
 
     fn follow(&mut self, found: Option<Link>, now: Instant) {

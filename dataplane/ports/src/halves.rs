@@ -4,7 +4,7 @@
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::time::Duration;
 
 use optiq_model::{BURST, DropReason};
@@ -48,12 +48,21 @@ pub struct Drivers {
     pub sink: Box<dyn Sink>,
 }
 
-/// What the management thread and the sending half tell each other.
+/// What the management thread and the halves tell each other.
 #[derive(Default)]
 pub struct LinkState {
     pub is_up: AtomicBool,
     pub mtu: AtomicU32,
     pub is_broken: AtomicBool,
+    /// The device's own drops that are yet to be reported. Reading them from a NIC takes too long
+    /// for a worker.
+    device_drops: [AtomicU64; DropReason::ALL.len()],
+}
+
+impl LinkState {
+    pub fn add_drops(&self, reason: DropReason, count: u64) {
+        self.device_drops[reason as usize].fetch_add(count, Relaxed);
+    }
 }
 
 /// Drops that are yet to be reported.
@@ -159,6 +168,7 @@ pub fn port(drivers: Drivers, link: Arc<LinkState>) -> (Port, Handover) {
             driver: receiving,
             draining_calls: 0,
             drops: Tally::default(),
+            link: Arc::clone(&link),
         }),
         transmit: Box::new(SendingHalf {
             driver: sending,
@@ -173,6 +183,7 @@ struct ReceivingHalf {
     draining_calls: u32,
     /// Those of drivers that are gone.
     drops: Tally,
+    link: Arc<LinkState>,
 }
 
 impl ReceivingHalf {
@@ -201,6 +212,11 @@ impl Receive for ReceivingHalf {
     }
 
     fn take_drops(&mut self, report: &mut dyn FnMut(DropReason, u64)) {
+        for (reason, count) in DropReason::ALL.into_iter().zip(&self.link.device_drops) {
+            if count.load(Relaxed) > 0 {
+                self.drops.add(reason, count.swap(0, Relaxed));
+            }
+        }
         self.drops.report(report);
         if let Some(source) = &mut self.driver.current {
             source.take_drops(report);

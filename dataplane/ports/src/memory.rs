@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::{io, thread};
 
 use core_affinity::CoreId;
-use optiq_config::Driver;
 
 use super::error::{Fault, Step};
-use super::{af_packet, af_xdp, attach, sys};
+use super::{af_packet, af_xdp, attach};
+use crate::choice::Machine;
 use crate::error::rethrow;
-use crate::packet::{BUFFER_COST, Pool};
+use crate::nic::Nic;
+use crate::packet::{BufferSize, Pool};
 use crate::spec::PortSpec;
 use optiq_model::BURST;
 use optiq_netlink::{Link, Netlink};
@@ -25,36 +26,33 @@ struct Share {
 }
 
 impl Share {
-    fn of(spec: &PortSpec, link: &Link, ports: usize) -> Self {
-        let is_xdp = match spec.driver {
-            Driver::Auto => attach::reason_against_xdp(link, ports).is_none(),
-            driver => driver == Driver::AfXdp,
-        };
-        let (lent, ring_bytes) = if is_xdp {
-            let queues = sys::receive_queues(&link.name);
-            (af_xdp::buffers_lent(queues), af_xdp::ring_bytes(queues))
-        } else {
-            (0, af_packet::ring_bytes())
-        };
-        Self {
-            buffers: [spec.buffers.saturating_add(lent + SLACK), SPARE],
-            ring_bytes,
-        }
-    }
-
-    fn bytes(&self) -> u64 {
+    fn bytes(&self, size: BufferSize) -> u64 {
         let buffers = (self.buffers[0] as u64).saturating_add(self.buffers[1] as u64);
-        (buffers.saturating_mul(BUFFER_COST as u64)).saturating_add(self.ring_bytes as u64)
+        (buffers.saturating_mul(size.cost() as u64)).saturating_add(self.ring_bytes as u64)
     }
 }
 
-fn shares(specs: &[PortSpec], links: &[Link]) -> Vec<Share> {
-    let share = |(spec, link)| Share::of(spec, link, specs.len());
-    specs.iter().zip(links).map(share).collect()
-}
-
-fn total(shares: &[Share]) -> u64 {
-    shares.iter().map(Share::bytes).fold(0, u64::saturating_add)
+/// Packets go from port to port in their buffers, so all get the largest that any needs.
+fn shares(specs: &[PortSpec], nics: &[Nic]) -> (BufferSize, Vec<Share>) {
+    let machine = Machine::ask(specs.len());
+    let wish = |(spec, nic): (&PortSpec, _)| machine.xdp_buffers(spec.driver, nic);
+    let wishes: Vec<_> = specs.iter().zip(nics).map(wish).collect();
+    let size = (wishes.iter().copied().flatten().max()).unwrap_or(BufferSize::Small);
+    let share = |((spec, nic), wish): ((&PortSpec, &Nic), Option<BufferSize>)| {
+        let lent =
+            wish.map(|_| af_xdp::Plan::new(nic, size, machine.takes_parts).buffers_lent(nic));
+        Share {
+            buffers: [
+                spec.buffers.saturating_add(lent.unwrap_or(0) + SLACK),
+                SPARE,
+            ],
+            ring_bytes: lent.map_or_else(af_packet::ring_bytes, af_xdp::ring_bytes),
+        }
+    };
+    (
+        size,
+        specs.iter().zip(nics).zip(wishes).map(share).collect(),
+    )
 }
 
 /// The resident bytes that [`open`](crate::open) would take for the ports that are not DPDK's.
@@ -63,18 +61,24 @@ pub fn memory_needed(specs: &[PortSpec]) -> u64 {
     let specs = &PortSpec::without_dpdk(specs);
     let mut netlink = Netlink::open().ok();
     let mut find = |spec: &PortSpec| netlink.as_mut()?.link(&spec.device).ok()?;
-    let veth = || Link {
-        kind: "veth".into(),
-        ..Link::default()
+    let veth = || Nic {
+        link: Link {
+            kind: "veth".into(),
+            ..Link::default()
+        },
+        ..Nic::default()
     };
-    let links = specs.iter().map(|spec| find(spec).unwrap_or_else(veth));
-    total(&shares(specs, &links.collect::<Vec<_>>()))
+    let nics = specs
+        .iter()
+        .map(|spec| find(spec).map_or_else(veth, Nic::ask));
+    let (size, shares) = shares(specs, &nics.collect::<Vec<_>>());
+    (shares.iter().map(|share| share.bytes(size))).fold(0, u64::saturating_add)
 }
 
-pub fn make_pool(specs: &[PortSpec], links: &[Link]) -> Result<Arc<Pool>, Fault> {
-    let shares = shares(specs, links);
-    let sizes: Vec<_> = shares.iter().flat_map(|share| share.buffers).collect();
-    let pool = Pool::new(&sizes).step("map the packet buffers")?;
+pub fn make_pool(specs: &[PortSpec], nics: &[Nic]) -> Result<Arc<Pool>, Fault> {
+    let (size, shares) = shares(specs, nics);
+    let counts: Vec<_> = shares.iter().flat_map(|share| share.buffers).collect();
+    let pool = Pool::of_size(size, &counts).step("map the packet buffers")?;
     // On a thread of its own, which may move from core to core.
     let make_resident = || {
         for (port, spec) in specs.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! The socket options and device queries that rustix lacks.
+//! The socket options that rustix lacks.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use libc::{SOL_PACKET, SOL_SOCKET};
 use rustix::net::{AddressFamily, SocketFlags, SocketType};
 
-fn check(result: impl Into<i64>) -> io::Result<i64> {
+pub(crate) fn check(result: impl Into<i64>) -> io::Result<i64> {
     match result.into() {
         ..0 => Err(io::Error::last_os_error()),
         result => Ok(result),
@@ -52,6 +52,16 @@ pub fn set_number(socket: impl AsFd, option: Number, value: i32) -> io::Result<(
     unsafe { set_option(socket, option, &value) }
 }
 
+/// Lets a socket keep a NIC busy between two of its interrupts. Sent packets count against this
+/// until the NIC reports them done, and the default is used up by about ninety. The size is still
+/// too small to overflow a queueing discipline's usual thousand.
+pub(crate) fn grow_send_queue(socket: impl AsFd) {
+    const BYTES: usize = 320 << 10;
+    if set_number(&socket, Number::ForcedSendQueue, BYTES as i32).is_err() {
+        let _ = rustix::net::sockopt::set_socket_send_buffer_size(socket, BYTES);
+    }
+}
+
 /// Keeps a device promiscuous while this packet socket is open.
 pub(crate) fn make_promiscuous(socket: impl AsFd, device: u32) -> io::Result<()> {
     let request = libc::packet_mreq {
@@ -90,47 +100,6 @@ pub fn take_packet_drops(socket: impl AsFd) -> io::Result<u64> {
         libc::getsockopt(socket, SOL_PACKET, libc::PACKET_STATISTICS, into, &mut len)
     })?;
     Ok(counts.tp_drops.into())
-}
-
-/// The number of receive queues that a device uses now.
-pub(crate) fn receive_queues(device: &str) -> u32 {
-    const ETHTOOL_GCHANNELS: u32 = 0x3c;
-    // SAFETY: its answer is nine numbers.
-    let channels = unsafe { ethtool(device, ETHTOOL_GCHANNELS) };
-    channels.map_or(1, |[.., receive, _, _, combined]| {
-        (receive + combined).max(1)
-    })
-}
-
-/// Whether a device takes VLAN tags out of the packets that it receives.
-pub(crate) fn strips_vlan_tags(device: &str) -> bool {
-    const ETHTOOL_GFLAGS: u32 = 0x25;
-    const ETH_FLAG_RXVLAN: u32 = 1 << 8;
-    // SAFETY: its answer is two numbers.
-    unsafe { ethtool(device, ETHTOOL_GFLAGS) }
-        .is_ok_and(|[_, flags, ..]| flags & ETH_FLAG_RXVLAN != 0)
-}
-
-/// Runs an ethtool query whose answer is at most nine numbers, the command being the first.
-///
-/// # Safety
-/// The command is such a query.
-unsafe fn ethtool(device: &str, command: u32) -> io::Result<[u32; 9]> {
-    let socket = any_socket()?;
-    let mut answer = [0; 9];
-    answer[0] = command;
-    let mut request = libc::ifreq {
-        ifr_name: [0; _],
-        ifr_ifru: libc::__c_anonymous_ifr_ifru {
-            ifru_data: answer.as_mut_ptr().cast(),
-        },
-    };
-    for (to, from) in (request.ifr_name[..libc::IFNAMSIZ - 1].iter_mut()).zip(device.bytes()) {
-        *to = from as _;
-    }
-    // SAFETY: the request points to room enough for the answer, as promised by the caller.
-    check(unsafe { libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &mut request) })?;
-    Ok(answer)
 }
 
 /// A socket that takes no privilege, for calls that work on any.

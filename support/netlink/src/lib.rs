@@ -1,8 +1,9 @@
-//! A small client of the kernel's routing netlink and socket diagnostics. Internal to optiq: no stable API.
+//! A small client of the kernel's netlink. Internal to optiq: no stable API.
 
 mod link;
 mod message;
 mod tcp;
+mod xdp;
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -11,13 +12,14 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::net::netlink::SocketAddrNetlink;
 use rustix::net::{self, AddressFamily, Protocol, RecvFlags, SendFlags, SocketFlags, SocketType};
 
-pub use link::{Address, Link, link_header};
+pub use link::{Address, Link, ReceiveErrors, link_header};
 pub use message::{Message, Request, attributes};
 pub use tcp::TcpDiagnostics;
+pub use xdp::XdpFeatures;
 
 /// The kernel cuts a dump into datagrams of at most 32 KiB.
 const DATAGRAM_BYTES: usize = 64 << 10;
-/// No protocol is protocol 0, NETLINK_ROUTE.
+/// No protocol is protocol 0, `NETLINK_ROUTE`.
 const ROUTE: Option<Protocol> = None;
 
 /// A connection to the network namespace that the thread was in when it opened it.
@@ -29,8 +31,12 @@ pub struct Netlink {
 
 impl Netlink {
     pub fn open() -> io::Result<Self> {
+        Self::of_protocol(ROUTE)
+    }
+
+    fn of_protocol(protocol: Option<Protocol>) -> io::Result<Self> {
         Ok(Self {
-            socket: socket(ROUTE, 0, SocketFlags::empty())?,
+            socket: socket(protocol, 0, SocketFlags::empty())?,
             sequence: 0,
         })
     }
@@ -115,5 +121,6 @@ mod tests {
         assert_eq!(netlink.link("far too long for a device").unwrap(), None);
         assert_eq!(netlink.link("lo\0x").unwrap(), None);
         assert!(netlink.links().unwrap().contains(&loopback));
+        assert_eq!(netlink.receive_errors(loopback.index).unwrap().bad, 0);
     }
 }

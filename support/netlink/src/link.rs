@@ -3,7 +3,7 @@
 use std::io;
 use std::net::IpAddr;
 
-use super::message::{number, short};
+use super::message::{find, number, short};
 use super::{Message, Netlink, Request, attributes};
 
 const IFLA_XDP_PROG_ID: u16 = 4;
@@ -32,8 +32,27 @@ pub struct Link {
     pub mtu: u32,
     /// The index of the bridge or bond that it is in.
     pub master: Option<u32>,
+    /// The index of the device in this namespace that it sends through, or of a veth's peer.
+    pub lower: Option<u32>,
     /// The id of the XDP program on it.
     pub xdp_program: Option<u32>,
+}
+
+impl Link {
+    /// Whether it is a NIC, real or emulated.
+    pub fn is_physical(&self) -> bool {
+        self.kind.is_empty()
+    }
+}
+
+/// A device's counts of packets that came and were not passed on.
+#[derive(Clone, Copy, Debug)]
+pub struct ReceiveErrors {
+    pub bad: u64,
+    /// By the NIC, its driver or the network stack.
+    pub dropped: u64,
+    /// For lack of room in the NIC.
+    pub missed: u64,
 }
 
 /// An IP address of a device.
@@ -62,6 +81,12 @@ impl Netlink {
         Ok(replies.iter().filter_map(parse_link).collect())
     }
 
+    pub fn receive_errors(&mut self, index: u32) -> io::Result<ReceiveErrors> {
+        let request = Request::new(libc::RTM_GETLINK, 0, &link_header(index, 0, 0));
+        let errors = self.request(request)?.first().and_then(parse_errors);
+        errors.ok_or(io::ErrorKind::InvalidData.into())
+    }
+
     /// The addresses of all devices.
     pub fn addresses(&mut self) -> io::Result<Vec<Address>> {
         let replies = self.dump(Request::new(libc::RTM_GETADDR, 0, &[0; 8]))?;
@@ -83,11 +108,14 @@ fn parse_link(message: &Message) -> Option<Link> {
         has_carrier: flags & libc::IFF_LOWER_UP != 0,
         ..Link::default()
     };
-    for (kind, value) in attributes(payload.get(16..)?) {
+    let rest = payload.get(16..)?;
+    let is_lower_here = find(rest, libc::IFLA_LINK_NETNSID).is_none();
+    for (kind, value) in attributes(rest) {
         match kind {
             libc::IFLA_IFNAME => link.name = text(value),
             libc::IFLA_MTU => link.mtu = number(value, 0)?,
             libc::IFLA_MASTER => link.master = number(value, 0),
+            libc::IFLA_LINK if is_lower_here => link.lower = number(value, 0),
             libc::IFLA_LINKINFO => {
                 link.kind = text(find(value, libc::IFLA_INFO_KIND).unwrap_or_default());
             }
@@ -98,6 +126,17 @@ fn parse_link(message: &Message) -> Option<Link> {
         }
     }
     Some(link)
+}
+
+fn parse_errors(message: &Message) -> Option<ReceiveErrors> {
+    let counts = find(message.payload.get(16..)?, libc::IFLA_STATS64)?;
+    // By their places in `rtnl_link_stats64`.
+    let count = |place: usize| Some(u64::from_ne_bytes(*counts.as_chunks().0.get(place)?));
+    Some(ReceiveErrors {
+        bad: count(4)?,
+        dropped: count(6)?,
+        missed: count(15)?,
+    })
 }
 
 fn parse_address(message: &Message) -> Option<Address> {
@@ -114,10 +153,6 @@ fn parse_address(message: &Message) -> Option<Address> {
         ip,
         prefix_len: header[1],
     })
-}
-
-fn find(bytes: &[u8], wanted: u16) -> Option<&[u8]> {
-    attributes(bytes).find_map(|(kind, value)| (kind == wanted).then_some(value))
 }
 
 fn text(value: &[u8]) -> String {

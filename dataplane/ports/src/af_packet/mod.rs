@@ -55,6 +55,9 @@ pub fn open(link: &Link, allocator: Allocator, options: &Options) -> Result<Driv
     // A socket of its own spares the sender the receiver's wake-ups and pending errors.
     let sender = promiscuous(link)?;
     enable(&sender, Number::PacketVnetHeader)?;
+    if link.is_physical() {
+        sys::grow_send_queue(&sender);
+    }
     sys::bind_to_device(&sender, link.index, 0).step("bind a packet socket")?;
     Ok(Drivers {
         source: Box::new(receive::Receiver::new(rings, allocator)),

@@ -3,6 +3,8 @@
 
 mod bpf;
 mod btf;
+mod plan;
+mod probe;
 mod program;
 mod queues;
 mod receive;
@@ -12,42 +14,26 @@ mod socket;
 mod stamp;
 
 use std::os::fd::OwnedFd;
+use std::sync::Arc;
 
 use rustix::io::Errno;
-use rustix::net::{AddressFamily, SocketFlags, SocketType};
 use rustix::thread::{CapabilitySet, capabilities};
 
-use super::error::{Fault, Step};
+use super::error::Fault;
 use super::halves::Drivers;
-use super::sys;
-use crate::offload::{ETHERNET_HEADER, VLAN_TAG};
-use crate::packet::{Allocator, BUFFER_CAPACITY};
+use crate::nic::{Nic, Queues};
+use crate::packet::Pool;
 use bpf::Hook;
 use optiq_netlink::Link;
+pub use plan::{Mode, Plan, setting_against_xdp};
+pub use probe::{TAKES_PARTS, await_release};
 use program::Program;
+pub use socket::no_locked_memory;
+use socket::{SEND_RING, Sockets, new_socket};
 
-/// The most buffers that the kernel takes for one packet.
-const MOST_PARTS: usize = 17;
-pub const LARGEST_MTU: u32 = mtu_of_parts(MOST_PARTS);
-
-const SEND_RING: u32 = 1024;
-
-const fn mtu_of_parts(parts: usize) -> u32 {
-    (parts * BUFFER_CAPACITY - stamp::PREFIX_BYTES - ETHERNET_HEADER - 2 * VLAN_TAG) as u32
-}
-
-/// The packets that a queue holds while nobody reads it.
-fn queue_depth(queues: u32) -> u32 {
-    if queues == 1 { 2048 } else { 1024 }
-}
-
-/// The buffers that wait in a port's receive queues.
-pub fn buffers_lent(queues: u32) -> usize {
-    (queues * queue_depth(queues)) as usize
-}
-
-pub fn ring_bytes(queues: u32) -> usize {
-    (buffers_lent(queues) + SEND_RING as usize) * (size_of::<ring::Descriptor>() + size_of::<u64>())
+/// The memory of a port's rings, when it lends so many buffers.
+pub fn ring_bytes(lent: usize) -> usize {
+    (lent + SEND_RING as usize) * (size_of::<ring::Descriptor>() + size_of::<u64>())
 }
 
 pub struct Opened {
@@ -55,52 +41,47 @@ pub struct Opened {
     /// Closing it takes the program off the device.
     pub program: OwnedFd,
     pub queues: u32,
-    pub largest_mtu: u32,
+    pub mode: Mode,
     pub detail: String,
 }
 
 /// With `must_be_exact` it refuses any mode in which some packets would be changed or lost.
 pub fn open(
-    link: &Link,
-    allocator: Allocator,
-    spare: Allocator,
+    nic: &Nic,
+    pool: &Arc<Pool>,
+    [receive, spare]: [usize; 2],
     must_be_exact: bool,
 ) -> Result<Opened, Fault> {
-    let queues = sys::receive_queues(&link.name);
-    let program = Program::redirecting(link, queues)?;
+    let link = &nic.link;
+    let mut plan = Plan::new(nic, pool.buffer_size(), *TAKES_PARTS);
+    plan.obstacle(nic).map_or(Ok(()), Err)?;
+    let program = Program::redirecting(link, nic.queues.most)?;
     let loss_of_tags = match &*link.kind {
         "veth" => (!program.restores_tags).then(kernel_hides_tags),
-        _ => loss_of_tags(link),
+        _ => loss_of_tags(nic),
     };
     if let Some(fault) = loss_of_tags.clone().filter(|_| must_be_exact) {
         return Err(fault);
     }
-    let sockets = socket::open(link, queues, allocator)?;
-    let mode = sockets.mode;
-    let (attached, hook) = match program.attach(link, sockets.queues.all(), Hook::Native) {
-        Err(Errno::OPNOTSUPP) if !must_be_exact && !program.restores_tags => (
-            program.attach(link, sockets.queues.all(), Hook::Generic),
-            Hook::Generic,
-        ),
+    // The program comes before the sockets, since a driver may start more queues for it.
+    let (attached, hook) = match program.attach(link, Hook::Native) {
+        Err(Errno::OPNOTSUPP) if !must_be_exact && !program.restores_tags => {
+            plan.zero_copy = None;
+            (program.attach(link, Hook::Generic), Hook::Generic)
+        }
         attached => (attached, Hook::Native),
     };
-    let program = attached.map_err(|errno| attach_fault(link, errno))?;
+    let attached = attached.map_err(|errno| attach_fault(nic, errno))?;
+    let queues = Queues::of(&link.name).in_use;
+    plan.allow_for(nic, queues);
+    let (mode, sockets) = bind_best(nic, &mut plan, queues, |mode| {
+        socket::open(link, queues, mode, pool.allocator(receive))
+    })?;
+    program.direct_to(sockets.queues.all())?;
 
-    let mut detail = format!(
-        "{} XDP, {}, {queues} queue{}",
-        if hook == Hook::Native {
-            "native"
-        } else {
-            "generic"
-        },
-        if mode.is_zero_copy {
-            "zero-copy"
-        } else {
-            "copy mode"
-        },
-        if queues == 1 { "" } else { "s" },
-    );
-    let is_virtual = !link.kind.is_empty();
+    let mut detail = describe(nic, hook, mode, queues);
+    detail.extend(plan.why_copy.map(|why| format!("; {why}")));
+    let is_virtual = !link.is_physical();
     let loss_of_gso = (hook == Hook::Generic && is_virtual).then(|| {
         Fault::new(
             "generic XDP cannot take GSO packets",
@@ -113,15 +94,56 @@ pub fn open(
     }
     let drivers = Drivers {
         source: Box::new(receive::Receiver::new(sockets.queues, is_virtual)),
-        sink: Box::new(send::Sender::new(sockets.sending, mode, spare)),
+        sink: Box::new(send::Sender::new(
+            sockets.sending,
+            mode,
+            pool.allocator(spare),
+        )),
     };
     Ok(Opened {
         drivers,
-        program,
+        program: attached,
         queues,
-        largest_mtu: mtu_of_parts(mode.most_parts),
+        mode,
         detail,
     })
+}
+
+/// Opens the sockets in the plan's best mode that the driver accepts.
+fn bind_best(
+    nic: &Nic,
+    plan: &mut Plan,
+    queues: u32,
+    open: impl Fn(Mode) -> Result<Sockets, Fault>,
+) -> Result<(Mode, Sockets), Fault> {
+    if let Some(mode) = plan.zero_copy.take() {
+        match open(mode) {
+            Ok(sockets) => return Ok((mode, sockets)),
+            Err(fault) => plan.why_copy = Some(format!("zero-copy failed: {}", fault.cause)),
+        }
+        await_release(nic.link.index, queues);
+    }
+    let mode = plan.copy.ok_or_else(|| plan::mtu_too_large(nic))?;
+    Ok((mode, open(mode)?))
+}
+
+fn describe(nic: &Nic, hook: Hook, mode: Mode, queues: u32) -> String {
+    let hook = if hook == Hook::Native {
+        "native"
+    } else {
+        "generic"
+    };
+    let mode = if mode.is_zero_copy {
+        "zero-copy"
+    } else {
+        "copy mode"
+    };
+    let plural = if queues == 1 { "" } else { "s" };
+    let owner = match nic.link.is_physical() {
+        true => format!(" of {}", nic.driver),
+        false => String::new(),
+    };
+    format!("{hook} XDP, {mode}, {queues} queue{plural}{owner}")
 }
 
 /// Puts a program that passes everything on a veth, which turns its peer's GSO off.
@@ -129,17 +151,19 @@ pub fn stop_peer_gso(link: &Link) -> Result<OwnedFd, Errno> {
     bpf::attach(&program::passing()?, link.index, Hook::Native)
 }
 
-fn attach_fault(link: &Link, errno: Errno) -> Fault {
-    let name = &link.name;
+fn attach_fault(nic: &Nic, errno: Errno) -> Fault {
+    if let (Errno::INVAL | Errno::OPNOTSUPP, Some(fault)) = (errno, setting_against_xdp(nic)) {
+        return fault;
+    }
     match errno {
         Errno::OPNOTSUPP => Fault::new("the device has no native XDP", "use another device"),
-        Errno::NOSPC if link.kind == "veth" => Fault::new(
+        Errno::NOSPC if nic.link.kind == "veth" => Fault::new(
             "the veth has fewer receive queues than its peer has transmit queues",
             "give both ends as many with `ethtool -L`",
         ),
-        Errno::RANGE => Fault::new(
+        Errno::RANGE | Errno::INVAL if nic.link.mtu > libc::ETH_DATA_LEN as u32 => Fault::new(
             "the MTU is too large for XDP on this device",
-            format!("lower it on {name} and its peer"),
+            format!("lower it on {} and its peer", nic.link.name),
         ),
         Errno::BUSY | Errno::EXIST => {
             Fault::new("the device already has an XDP program", "stop its owner")
@@ -168,23 +192,22 @@ fn no_privilege() -> Fault {
     )
 }
 
-pub fn no_locked_memory(pool_bytes: u64) -> Fault {
-    let mebibytes = pool_bytes.div_ceil(1 << 20);
-    Fault::new(
-        format!("the memlock limit is too low: AF_XDP locks {mebibytes} MiB for each port"),
-        "raise it with `ulimit -l unlimited`, grant CAP_IPC_LOCK",
-    )
-}
-
 /// Why AF_XDP would lose VLAN tags on this device, if it would.
-pub fn loss_of_tags(link: &Link) -> Option<Fault> {
-    if link.kind == "veth" {
+pub fn loss_of_tags(nic: &Nic) -> Option<Fault> {
+    // The kernel's names for the stripping of 802.1Q and 802.1ad tags, and ethtool's.
+    const STRIPPING: [(&str, &str); 2] = [
+        ("rx-vlan-hw-parse", "rxvlan"),
+        ("rx-vlan-stag-hw-parse", "rx-vlan-stag-hw-parse"),
+    ];
+    if nic.link.kind == "veth" {
         return btf::vlan_tag_function().is_none().then(kernel_hides_tags);
     }
-    sys::strips_vlan_tags(&link.name).then(|| {
+    let active = STRIPPING.iter().filter(|(feature, _)| nic.has(feature));
+    let options: String = active.map(|(_, option)| format!(" {option} off")).collect();
+    (!options.is_empty()).then(|| {
         Fault::new(
             "the device strips VLAN tags before XDP sees them",
-            format!("stop that with `ethtool -K {} rxvlan off`", link.name),
+            format!("stop that with `ethtool -K {}{options}`", nic.link.name),
         )
     })
 }
@@ -194,14 +217,4 @@ fn kernel_hides_tags() -> Fault {
         "XDP cannot see offloaded VLAN tags on this kernel",
         "that takes Linux 6.8 with BTF, or `ethtool -K DEVICE txvlan off` on the hosts",
     )
-}
-
-fn new_socket() -> Result<OwnedFd, Fault> {
-    rustix::net::socket_with(
-        AddressFamily::XDP,
-        SocketType::RAW,
-        SocketFlags::CLOEXEC,
-        None,
-    )
-    .step("open an AF_XDP socket")
 }

@@ -173,10 +173,15 @@ impl Program {
         })
     }
 
-    pub fn attach(&self, link: &Link, queues: &[Queue], hook: Hook) -> Result<OwnedFd, Errno> {
-        for (number, queue) in queues.iter().enumerate() {
-            bpf::insert(&self.map, number as u32, &queue.socket)?;
-        }
+    /// It drops the packets of a queue until it is given that queue's socket.
+    pub fn attach(&self, link: &Link, hook: Hook) -> Result<OwnedFd, Errno> {
         bpf::attach(&self.code, link.index, hook)
+    }
+
+    pub fn direct_to(&self, queues: &[Queue]) -> Result<(), Fault> {
+        for (number, queue) in queues.iter().enumerate() {
+            bpf::insert(&self.map, number as u32, &queue.socket).step("fill an XDP socket map")?;
+        }
+        Ok(())
     }
 }

@@ -5,6 +5,7 @@ use std::os::fd::OwnedFd;
 use std::sync::{Arc, Mutex};
 
 use optiq_model::BURST;
+use rustix::net::{RecvFlags, recv};
 
 use super::ring::{Descriptor, Ring};
 use super::stamp;
@@ -19,6 +20,14 @@ pub struct Queue {
     lent: u32,
     /// A packet whose last part is yet to come.
     partial: Option<(Chain, Stamp)>,
+}
+
+impl Queue {
+    /// Whether a zero-copy driver has run out of buffers, and does not know that it has more.
+    #[inline]
+    fn is_driver_waiting(&self) -> bool {
+        self.fill.needs_wakeup() && self.fill.consumed() != self.fill.position()
+    }
 }
 
 /// Keeps an allocator from taking back its buffers. The sending socket holds one, because a
@@ -66,7 +75,9 @@ impl Queues {
     /// Whether a packet waits, or a queue is short of buffers.
     #[inline]
     pub fn need_service(&self) -> bool {
-        (self.queues.iter()).any(|queue| queue.ring.waiting() > 0 || queue.lent < queue.fill.size())
+        (self.queues.iter()).any(|queue| {
+            queue.ring.waiting() > 0 || queue.lent < queue.fill.size() || queue.is_driver_waiting()
+        })
     }
 
     /// The fewest buffers that any queue has.
@@ -138,6 +149,10 @@ impl Queues {
                 }
             }
             queue.fill.publish();
+        }
+        for queue in self.queues.iter().filter(|queue| queue.is_driver_waiting()) {
+            // It fails while the link is down, and the driver then has no use for buffers.
+            let _ = recv(&queue.socket, &mut [0; 0], RecvFlags::DONTWAIT);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::io;
 use std::marker::PhantomData;
 use std::os::fd::OwnedFd;
 use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use rustix::net::sockopt;
 use rustix::net::xdp::{self, XdpRingOffset};
@@ -26,6 +26,7 @@ pub struct Ring<T> {
     mapping: Mapping,
     producer: usize,
     consumer: usize,
+    flags: usize,
     entries: usize,
     mask: u32,
     /// The next entry that we write or read.
@@ -70,6 +71,7 @@ impl<T: Copy> Ring<T> {
             mapping: Mapping::of_socket(socket, ring, len)?,
             producer: offsets.producer as usize,
             consumer: offsets.consumer as usize,
+            flags: offsets.flags.ok_or(io::ErrorKind::Unsupported)? as usize,
             entries: offsets.desc as usize,
             // The kernel takes no size but a power of two.
             mask: size - 1,
@@ -128,6 +130,12 @@ impl<T: Copy> Ring<T> {
     #[inline]
     pub fn consumed(&self) -> u32 {
         self.counter(self.consumer).load(Acquire)
+    }
+
+    /// As the producer: whether the driver has stopped reading until a system call wakes it.
+    #[inline]
+    pub fn needs_wakeup(&self) -> bool {
+        self.counter(self.flags).load(Relaxed) & libc::XDP_RING_NEED_WAKEUP != 0
     }
 
     /// As the consumer: how many entries wait.

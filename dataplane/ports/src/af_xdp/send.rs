@@ -8,9 +8,11 @@ use optiq_model::{BURST, DropReason};
 use rustix::io::Errno;
 use rustix::net::SendFlags;
 
+use super::plan::Mode;
 use super::ring::Descriptor;
-use super::socket::{Mode, Sending};
+use super::socket::Sending;
 use crate::halves::Sink;
+use crate::offload::SHORTEST_ON_A_WIRE;
 use crate::packet::{Allocator, Packet, Recycler};
 use crate::seam::Dropped;
 use crate::sys::{self, Number};
@@ -18,6 +20,8 @@ use crate::sys::{self, Number};
 /// The descriptors that one call sends in copy mode, unless the kernel lets us raise it.
 const DEFAULT_BUDGET: u32 = 32;
 const WANTED_BUDGET: u32 = 2 * BURST as u32;
+
+static PADDING: [u8; SHORTEST_ON_A_WIRE as usize] = [0; _];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -33,13 +37,15 @@ pub struct Sender {
     /// It closes before the packets that the kernel may still read are freed.
     sending: Sending,
     mode: Mode,
+    /// A zero-copy packet passes by the part of the driver that pads it.
+    shortest: u32,
     budget: u32,
     state: State,
     /// Packets that are not completed, each with the ring position after its last part.
     in_flight: VecDeque<(Packet, u32)>,
     /// The same positions for the packets of one call to the kernel, after their places.
     batch: Vec<(usize, u32)>,
-    /// For copies of packets that are not in the pool.
+    /// For copies of packets that cannot be sent as they are.
     spare: Allocator,
 }
 
@@ -53,6 +59,11 @@ impl Sender {
         let raised =
             sys::set_number(&sending.socket, Number::XdpSendBudget, WANTED_BUDGET as i32).is_ok();
         Self {
+            shortest: if mode.is_zero_copy {
+                SHORTEST_ON_A_WIRE
+            } else {
+                0
+            },
             budget: if raised || mode.is_zero_copy {
                 WANTED_BUDGET
             } else {
@@ -85,13 +96,18 @@ impl Sender {
         let (mut parts, mut taken) = ([0; BURST], 0);
         for packet in &mut burst[..places.len()] {
             packet.finish_checksum();
-            if self.spare.pool().address_of(packet.head()).is_none() {
-                let Some(copy) = Packet::copied(&mut self.spare, packet.parts()) else {
+            let mut count = packet.part_count();
+            let padding = self.shortest.saturating_sub(packet.wire_len()) as usize;
+            let is_pooled = self.spare.pool().address_of(packet.head()).is_some();
+            // A copy fills its buffers, so it may have fewer.
+            if !is_pooled || padding > 0 || count > self.mode.most_parts {
+                let padded = packet.parts().chain([&PADDING[..padding]]);
+                let Some(copy) = Packet::copied(&mut self.spare, padded) else {
                     break;
                 };
                 *packet = copy;
+                count = packet.part_count();
             }
-            let count = packet.part_count();
             if count <= self.mode.most_parts {
                 let Some(rest) = room.checked_sub(count) else {
                     break;
@@ -137,6 +153,9 @@ impl Sender {
         } = &self.sending;
         let mut unsettled = &self.batch[..];
         self.state = loop {
+            if self.mode.is_zero_copy && !ring.needs_wakeup() {
+                break State::Flowing;
+            }
             match rustix::net::send(socket, &[], SendFlags::DONTWAIT) {
                 Ok(_) => break State::Flowing,
                 // The call only wakes the driver, which reads the ring whenever it can.

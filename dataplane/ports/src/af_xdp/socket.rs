@@ -11,29 +11,25 @@ use rustix::net::xdp::{
     SocketAddrXdp, SocketAddrXdpFlags as Flags, SocketAddrXdpWithSharedUmem, XdpUmemReg,
     XdpUmemRegFlags,
 };
-use rustix::net::{bind, sockopt};
+use rustix::net::{AddressFamily, SocketFlags, SocketType, bind, sockopt};
 use rustix::process::{Resource, getrlimit, setrlimit};
 
+use super::plan::Mode;
 use super::queues::{Loan, Queues};
 use super::ring::{Descriptor, Ring};
-use super::{MOST_PARTS, SEND_RING, mtu_of_parts, new_socket, no_locked_memory, queue_depth};
 use crate::claim::outwait;
 use crate::error::{Fault, Step};
-use crate::packet::{Allocator, BUFFER_BYTES, Pool};
+use crate::packet::mapping::Mapping;
+use crate::packet::{Allocator, BufferSize};
+use crate::sys;
 use optiq_netlink::Link;
+
+pub const SEND_RING: u32 = 1024;
 
 const MAPPING: &str = "map an AF_XDP ring";
 const BINDING: &str = "bind an AF_XDP socket";
 
-#[derive(Clone, Copy)]
-pub struct Mode {
-    pub is_zero_copy: bool,
-    /// The most buffers of one packet.
-    pub most_parts: usize,
-}
-
 pub struct Sockets {
-    pub mode: Mode,
     pub sending: Sending,
     pub queues: Queues,
 }
@@ -46,11 +42,15 @@ pub struct Sending {
     _loan: Loan,
 }
 
-pub fn open(link: &Link, count: u32, allocator: Allocator) -> Result<Sockets, Fault> {
-    let depth = queue_depth(count);
+/// A refused bind can leave its flags on the registered memory, so each mode needs its own call.
+pub fn open(link: &Link, count: u32, mode: Mode, allocator: Allocator) -> Result<Sockets, Fault> {
+    let (depth, pool) = (mode.queue_depth(count), allocator.pool());
     // The first socket on a queue owns that queue's fill and completion rings.
     let socket = new_socket()?;
-    register(&socket, allocator.pool())?;
+    register(&socket, pool.mapping(), pool.buffer_size())?;
+    if link.is_physical() {
+        sys::grow_send_queue(&socket);
+    }
     let mut queues = Queues::new(allocator);
     let mut first_fill = Some(Ring::fill(&socket, depth).step(MAPPING)?);
     let sending = Sending {
@@ -71,7 +71,12 @@ pub fn open(link: &Link, count: u32, allocator: Allocator) -> Result<Sockets, Fa
         unsafe { queues.add(socket, ring, fill) };
     }
     // Only now, since a zero-copy driver takes its buffers as soon as it is bound.
-    let mode = bind_best(&sending.socket, link)?;
+    let mut flags = Flags::XDP_USE_NEED_WAKEUP;
+    flags.set(Flags::XDP_ZEROCOPY, mode.is_zero_copy);
+    flags.set(Flags::XDP_COPY, !mode.is_zero_copy);
+    flags.set(Flags::XDP_USE_SG, mode.most_parts > 1);
+    let address = SocketAddrXdp::new(flags, link.index, 0);
+    outwait(|| bind(&sending.socket, &address), is_busy).map_err(bind_fault)?;
     for (number, queue) in queues.all().iter().enumerate() {
         let address = SocketAddrXdpWithSharedUmem {
             addr: SocketAddrXdp::new(Flags::XDP_SHARED_UMEM, link.index, number as u32),
@@ -79,22 +84,23 @@ pub fn open(link: &Link, count: u32, allocator: Allocator) -> Result<Sockets, Fa
         };
         outwait(|| bind(&queue.socket, &address), is_busy).map_err(bind_fault)?;
     }
-    Ok(Sockets {
-        mode,
-        sending,
-        queues,
-    })
+    Ok(Sockets { sending, queues })
+}
+
+pub fn new_socket() -> Result<OwnedFd, Fault> {
+    let (family, flags) = (AddressFamily::XDP, SocketFlags::CLOEXEC);
+    rustix::net::socket_with(family, SocketType::RAW, flags, None).step("open an AF_XDP socket")
 }
 
 /// Each port registers the pool anew, so that none depends on another's device staying.
-fn register(socket: &OwnedFd, pool: &Pool) -> Result<(), Fault> {
+pub fn register(socket: &OwnedFd, buffers: &Mapping, size: BufferSize) -> Result<(), Fault> {
     let mut limit = getrlimit(Resource::Memlock);
     limit.current = limit.maximum;
     let _ = setrlimit(Resource::Memlock, limit);
     let memory = XdpUmemReg {
-        addr: pool.mapping().start().expose_provenance() as u64,
-        len: pool.mapping().len() as u64,
-        chunk_size: BUFFER_BYTES as u32,
+        addr: buffers.start().expose_provenance() as u64,
+        len: buffers.len() as u64,
+        chunk_size: size.bytes() as u32,
         headroom: 0,
         flags: XdpUmemRegFlags::empty(),
         tx_metadata_len: 0,
@@ -105,47 +111,16 @@ fn register(socket: &OwnedFd, pool: &Pool) -> Result<(), Fault> {
     }
 }
 
-fn bind_best(socket: &OwnedFd, link: &Link) -> Result<Mode, Fault> {
-    let mut refusal = Errno::INVAL;
-    for (is_zero_copy, most_parts) in [
-        (true, MOST_PARTS),
-        (true, 1),
-        (false, MOST_PARTS),
-        (false, 1),
-    ] {
-        if link.mtu > mtu_of_parts(most_parts) {
-            continue;
-        }
-        let mut flags = if is_zero_copy {
-            Flags::XDP_ZEROCOPY
-        } else {
-            Flags::XDP_COPY
-        };
-        flags.set(Flags::XDP_USE_SG, most_parts > 1);
-        let address = SocketAddrXdp::new(flags, link.index, 0);
-        match outwait(|| bind(socket, &address), is_busy) {
-            Ok(()) => {
-                return Ok(Mode {
-                    is_zero_copy,
-                    most_parts,
-                });
-            }
-            Err(Errno::BUSY) => return Err(bind_fault(Errno::BUSY)),
-            Err(errno) => refusal = errno,
-        }
-    }
-    let (plain, largest) = (mtu_of_parts(1), mtu_of_parts(MOST_PARTS));
-    if refusal == Errno::INVAL && link.mtu > plain {
-        return Err(Fault::new(
-            format!("AF_XDP takes an MTU up to {largest}, and before Linux 6.6 up to {plain}"),
-            format!("lower it from {}", link.mtu),
-        ));
-    }
-    Err(bind_fault(refusal))
+pub fn no_locked_memory(pool_bytes: u64) -> Fault {
+    let mebibytes = pool_bytes.div_ceil(1 << 20);
+    Fault::new(
+        format!("the memlock limit is too low: AF_XDP locks {mebibytes} MiB for each port"),
+        "raise it with `ulimit -l unlimited`, grant CAP_IPC_LOCK",
+    )
 }
 
 /// The kernel frees a closed socket's queue a little later.
-fn is_busy(errno: &Errno) -> bool {
+pub fn is_busy(errno: &Errno) -> bool {
     *errno == Errno::BUSY
 }
 

@@ -54,6 +54,16 @@ impl Address {
     pub fn interface(&self) -> Option<&str> {
         (self.argument("iface")).filter(|_| self.is_of("af_packet") || self.is_of("af_xdp"))
     }
+
+    /// All that may name a kernel interface on its link: its arguments' values, and a NIC's own.
+    pub fn kernel_names(&self) -> Vec<String> {
+        let values = (self.arguments.iter()).filter_map(|it| Some(it.split_once('=')?.1.into()));
+        let own = std::fs::read_dir(format!("/sys/bus/pci/devices/{}/net", self.name));
+        let own = own.into_iter().flatten().flatten();
+        values
+            .chain(own.filter_map(|it| it.file_name().into_string().ok()))
+            .collect()
+    }
 }
 
 impl fmt::Display for Address {

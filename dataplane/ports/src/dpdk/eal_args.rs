@@ -32,6 +32,9 @@ pub struct EalArgs {
     /// The user's virtual devices that are no port, such as the members of a bond.
     other_devices: Vec<Address>,
     rest: Vec<String>,
+    /// The user gave some.
+    #[cfg_attr(not(feature = "dpdk"), allow(dead_code))]
+    pub has_users_own: bool,
 }
 
 /// The value of an option, if `word` is that option. It may be the next word.
@@ -51,7 +54,10 @@ impl EalArgs {
     /// Ports take on the arguments that the user gave their devices here.
     pub fn new(given: &[String], ports: &mut [Address]) -> Result<Self, Fault> {
         let refuse = |cause: String, cure| Err(Fault::bad_input(format!("eal_args {cause}"), cure));
-        let mut args = Self::default();
+        let mut args = Self {
+            has_users_own: !given.is_empty(),
+            ..Self::default()
+        };
         if given.iter().any(|word| word.contains('\0')) {
             return refuse("has a NUL character".into(), "remove it");
         }

@@ -106,6 +106,11 @@ impl Plan {
         })
     }
 
+    /// Whether a port, by its place among all, is a NIC of DPDK's.
+    pub fn is_pci(&self, index: usize) -> bool {
+        (self.ports.iter()).any(|port| port.index == index && port.address.is_pci())
+    }
+
     /// The mbufs that a port receives into, so that it never runs out: those in the switch, in its
     /// own ring, in every transmit ring, and in the cache of every thread that may free one.
     pub fn receive_mbufs(&self, port: &Planned, own_ring: u16, transmit_rings: usize) -> usize {

@@ -15,6 +15,9 @@ pub use join::{Join, Segment};
 pub use split::Split;
 pub use vnet::VnetHeader;
 
+/// Some NICs stop their queue when they are given less, and any would pad it to this.
+pub const SHORTEST_ON_A_WIRE: u32 = 60;
+
 /// The big-endian word at `at`.
 #[inline]
 fn word(bytes: &[u8], at: usize) -> Option<u16> {

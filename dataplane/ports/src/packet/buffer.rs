@@ -13,11 +13,6 @@ use loom::{cell::Cell, sync::atomic::AtomicU16};
 use super::returns::Returns;
 use crate::offload::Segment;
 
-/// The size of a buffer: the least that AF_XDP takes.
-pub(crate) const BUFFER_BYTES: usize = 2048;
-/// The packet bytes in a buffer: AF_XDP keeps the first 256 for itself.
-pub(crate) const BUFFER_CAPACITY: usize = BUFFER_BYTES - 256;
-
 /// Where the buffers of one partition go when they are freed.
 pub(super) struct Home {
     pub returns: Returns,
@@ -214,12 +209,11 @@ impl Fresh {
     /// An empty buffer.
     ///
     /// # Safety
-    /// The caller owns `slot`, and `BUFFER_CAPACITY` bytes at `data` belong to it.
+    /// The caller owns `slot`, and `room` bytes at `data` belong to it.
     #[inline]
-    pub(super) unsafe fn empty(slot: &Slot, data: *mut u8) -> Self {
+    pub(super) unsafe fn empty(slot: &Slot, data: *mut u8, room: usize) -> Self {
         // SAFETY: as promised by the caller.
         let buffer = unsafe { Self::full(slot, data, 0) }.buffer;
-        let room = BUFFER_CAPACITY;
         Self { buffer, room }
     }
 

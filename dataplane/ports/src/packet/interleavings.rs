@@ -3,7 +3,7 @@
 
 use loom::thread;
 
-use super::{Allocator, BUFFER_CAPACITY, Packet, Pool, Recycler};
+use super::{Allocator, BufferSize, Packet, Pool, Recycler};
 
 fn lend(allocator: &mut Allocator) -> Option<u64> {
     // SAFETY: no kernel gets the buffer.
@@ -11,7 +11,10 @@ fn lend(allocator: &mut Allocator) -> Option<u64> {
 }
 
 fn packet(allocator: &mut Allocator, buffers: usize) -> Option<Packet> {
-    Packet::copied(allocator, vec![&[7; BUFFER_CAPACITY][..]; buffers])
+    Packet::copied(
+        allocator,
+        vec![&[7; BufferSize::Small.capacity()][..]; buffers],
+    )
 }
 
 /// Requires that each of the buffers is free, and listed once.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::fd::AsFd;
 use std::ptr::null_mut;
 
-use rustix::mm::{self, Advice, MapFlags, ProtFlags};
+use rustix::mm::{self, Advice, MapFlags, MprotectFlags, ProtFlags};
 
 const READ_WRITE: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
 
@@ -35,6 +35,22 @@ impl Mapping {
             start: start.cast(),
             len,
         })
+    }
+
+    /// At least `len` zeroed bytes, and after them a page that cannot be touched.
+    pub fn guarded(len: usize) -> io::Result<Self> {
+        let page = rustix::param::page_size();
+        let usable = len.next_multiple_of(page);
+        let mapping = Self::anonymous(usable + page)?;
+        // SAFETY: the page is ours, and nothing points into it.
+        unsafe {
+            mm::mprotect(
+                mapping.start.add(usable).cast(),
+                page,
+                MprotectFlags::empty(),
+            )?
+        };
+        Ok(mapping)
     }
 
     /// Takes the pages of these bytes now, so that no packet has to wait for one.

@@ -11,11 +11,12 @@ mod pool;
 mod prefetch;
 mod recycler;
 mod returns;
+mod size;
 #[cfg(all(test, not(loom)))]
 mod tests;
 
-pub(crate) use buffer::{BUFFER_BYTES, BUFFER_CAPACITY, Chain, Fresh};
+pub(crate) use buffer::{Chain, Fresh};
 pub use handle::Packet;
-pub(crate) use pool::BUFFER_COST;
 pub use pool::{Allocator, Pool};
 pub use recycler::Recycler;
+pub(crate) use size::BufferSize;

@@ -8,13 +8,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::buffer::{BUFFER_BYTES, Fresh, Home, Slot};
+use super::buffer::{Fresh, Home, Slot};
 use super::mapping::Mapping;
 use super::prefetch::prefetch;
 use super::returns::Returns;
+use super::size::BufferSize;
 
-/// The memory that one buffer costs.
-pub(crate) const BUFFER_COST: usize = BUFFER_BYTES + size_of::<Slot>() + 2 * size_of::<u32>();
 /// How many buffers ahead the cache is asked for.
 const LOOK_AHEAD: usize = 12;
 
@@ -27,6 +26,7 @@ pub struct Pool {
 }
 
 struct Memory {
+    size: BufferSize,
     mapping: Mapping,
     slots: Vec<Slot>,
     partitions: Vec<Partition>,
@@ -45,16 +45,20 @@ unsafe impl Send for Pool {}
 unsafe impl Sync for Pool {}
 
 impl Pool {
-    /// A pool with partitions of the given numbers of buffers.
+    /// A pool with partitions of the given numbers of small buffers.
     pub fn new(sizes: &[usize]) -> io::Result<Arc<Self>> {
+        Self::of_size(BufferSize::Small, sizes)
+    }
+
+    pub(crate) fn of_size(size: BufferSize, sizes: &[usize]) -> io::Result<Arc<Self>> {
         let total: usize = sizes.iter().sum();
-        let len = (total.max(1) * BUFFER_BYTES).next_multiple_of(rustix::param::page_size());
+        let len = (total.max(1) * size.bytes()).next_multiple_of(rustix::param::page_size());
         let mapping = Mapping::anonymous(len)?;
         let mut end = 0;
-        let partition = |size| {
-            end += size;
+        let partition = |count| {
+            end += count;
             Partition {
-                buffers: end - size..end,
+                buffers: end - count..end,
                 has_allocator: AtomicBool::new(false),
             }
         };
@@ -70,6 +74,7 @@ impl Pool {
             slots.extend(partition.buffers.clone().map(|_| Slot::new(home)));
         }
         let memory = ManuallyDrop::new(Memory {
+            size,
             mapping,
             slots,
             partitions,
@@ -81,7 +86,8 @@ impl Pool {
     /// Takes a partition's pages now, on the NUMA node of the calling thread.
     pub(crate) fn make_resident(&self, partition: usize) -> io::Result<()> {
         let buffers = &self.memory.partitions[partition].buffers;
-        (self.mapping()).make_resident(buffers.start * BUFFER_BYTES..buffers.end * BUFFER_BYTES)
+        let bytes = self.buffer_size().bytes();
+        (self.mapping()).make_resident(buffers.start * bytes..buffers.end * bytes)
     }
 
     /// The allocator of a partition. There is one at a time.
@@ -99,6 +105,11 @@ impl Pool {
     #[inline]
     pub(crate) fn mapping(&self) -> &Mapping {
         &self.memory.mapping
+    }
+
+    #[inline(always)]
+    pub(crate) fn buffer_size(&self) -> BufferSize {
+        self.memory.size
     }
 
     /// Where `bytes` start in the mapping, if they are in it.
@@ -181,13 +192,20 @@ impl Allocator {
     #[inline(always)]
     pub(crate) fn take(&mut self) -> Option<Fresh> {
         let (number, soon) = self.pop()?;
-        // Headers that are all 2 KiB apart would compete for the same few cache sets.
+        let size = self.pool.buffer_size();
+        // Headers that are all one buffer apart would compete for the same few cache sets.
         let data = |number: usize| {
-            (self.pool.mapping().start()).wrapping_add(number * BUFFER_BYTES + number % 4 * 64)
+            (self.pool.mapping().start()).wrapping_add(number * size.bytes() + number % 4 * 64)
         };
         prefetch(data(soon));
         // SAFETY: the slot was free, and the offset leaves the capacity within its buffer.
-        Some(unsafe { Fresh::empty(&self.pool.memory.slots[number], data(number)) })
+        Some(unsafe {
+            Fresh::empty(
+                &self.pool.memory.slots[number],
+                data(number),
+                size.capacity(),
+            )
+        })
     }
 
     /// The address of a buffer for the kernel to receive into.
@@ -198,15 +216,20 @@ impl Allocator {
     pub(crate) unsafe fn lend(&mut self) -> Option<u64> {
         let (number, _) = self.pop()?;
         self.pool.memory.slots[number].holders.store(LENT, Relaxed);
-        Some((number * BUFFER_BYTES) as u64)
+        Some((number * self.pool.buffer_size().bytes()) as u64)
     }
 
     /// Asks the cache for a packet at this address, and for what is known of its buffer.
     #[inline]
     pub(crate) fn prefetch(&self, address: u64) {
-        let Memory { mapping, slots, .. } = &*self.pool.memory;
+        let Memory {
+            size,
+            mapping,
+            slots,
+            ..
+        } = &*self.pool.memory;
         prefetch(mapping.start().wrapping_add(address as usize));
-        prefetch(slots.as_ptr().wrapping_add(address as usize / BUFFER_BYTES));
+        prefetch(slots.as_ptr().wrapping_add(size.locate(address as usize).0));
     }
 
     /// Takes back a lent buffer in which the kernel has put `len` bytes at `address`.
@@ -216,10 +239,10 @@ impl Allocator {
     #[inline]
     pub(crate) unsafe fn redeem(&mut self, address: u64, len: u32) -> Option<Fresh> {
         let (address, len) = (usize::try_from(address).ok()?, u16::try_from(len).ok()?);
-        let index = address / BUFFER_BYTES;
+        let (index, offset) = self.pool.buffer_size().locate(address);
         let slot = self.pool.memory.slots.get(index)?;
         let is_ours = self.own().buffers.contains(&index) && slot.holders.load(Relaxed) == LENT;
-        let fits = address % BUFFER_BYTES + usize::from(len) <= BUFFER_BYTES;
+        let fits = offset + usize::from(len) <= self.pool.buffer_size().bytes();
         // SAFETY: only we own our lent slots, and the bytes are within this one's buffer.
         (is_ours && fits)
             .then(|| unsafe { Fresh::full(slot, self.pool.mapping().start().add(address), len) })

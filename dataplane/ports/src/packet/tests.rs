@@ -2,7 +2,10 @@
 
 use std::thread;
 
-use super::{BUFFER_BYTES, BUFFER_CAPACITY, Packet, Pool, Recycler};
+use super::{BufferSize, Packet, Pool, Recycler};
+
+const BUFFER_BYTES: usize = BufferSize::Small.bytes();
+const BUFFER_CAPACITY: usize = BufferSize::Small.capacity();
 
 fn bytes(packet: &Packet) -> Vec<u8> {
     packet.parts().flatten().copied().collect()
@@ -126,4 +129,20 @@ fn a_packet_may_outlive_its_pool() {
     let packet = Packet::copied(&mut pool.allocator(0), [&[1, 2, 3][..]]).unwrap();
     drop(pool);
     assert_eq!(packet.head(), [1, 2, 3]);
+}
+
+#[test]
+fn large_buffers_hold_more_and_are_lent_whole() {
+    let size = BufferSize::Large;
+    let pool = Pool::of_size(size, &[3]).unwrap();
+    let mut own = pool.allocator(0);
+    let bytes: Vec<u8> = (0..=size.capacity()).map(|at| (at % 251) as u8).collect();
+    let packet = Packet::copied(&mut own, [&bytes[..]]).unwrap();
+    assert!(packet.parts().eq(bytes.chunks(size.capacity())));
+    // SAFETY: no kernel has the buffer.
+    unsafe {
+        let start = own.lend().unwrap() + 256;
+        assert!(own.redeem(start, size.capacity() as u32 + 1).is_none());
+        assert!(own.redeem(start, size.capacity() as u32).is_some());
+    }
 }

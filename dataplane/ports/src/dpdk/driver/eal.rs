@@ -68,6 +68,9 @@ impl Eal {
         let result = unsafe { shim::optiq_eal_init(line.len() as i32, argv.as_mut_ptr()) };
         checked(result).map_err(|error| {
             let cause = format!("DPDK did not start with `{}`: {error}", line[1..].join(" "));
+            if !arguments.has_users_own {
+                return Fault::new(cause, "its own messages are above; run `optiq check`");
+            }
             let cure = "its own messages are above; mend [dpdk] eal_args, or run `optiq check`";
             match error.kind() {
                 io::ErrorKind::InvalidInput => Fault::bad_input(cause, cure),

@@ -21,6 +21,8 @@ pub struct Ethdev {
     id: u16,
     pub settings: Settings,
     is_started: bool,
+    /// The number of a further counter of missed packets, or below zero.
+    discards_id: i64,
     /// A virtual device claims the node of the thread that made it, which means nothing.
     has_node: bool,
     eal: Arc<Eal>,
@@ -45,8 +47,8 @@ fn find(eal: &Eal, address: &Address) -> Result<u16, Fault> {
     id.map(|id| id as u16).map_err(|_| match address.is_pci() {
         true => Fault::new(
             "DPDK found no port there",
-            "`optiq check` says whether it is bound to vfio-pci; its DPDK driver must be \
-             installed too (on Debian: librte-net-*)",
+            "`optiq check` looks at its binding, its IOMMU and its firmware; its DPDK driver must \
+             be installed too (on Debian: librte-net-*)",
         ),
         false => Fault::new(
             format!("DPDK cannot make the device {address}"),
@@ -70,6 +72,7 @@ impl Ethdev {
                 sends_chains: is_jumbo,
             },
             is_started: false,
+            discards_id: -1,
             has_node: eal.has_hugepages && port.address.is_pci(),
             eal: Arc::clone(eal),
         };
@@ -98,6 +101,8 @@ impl Ethdev {
         checked(unsafe { shim::optiq_port_start(self.id, &self.settings, node, pool.raw()) })
             .map_err(|error| failed("start the port", error))?;
         self.is_started = true;
+        // SAFETY: the port exists.
+        self.discards_id = unsafe { shim::optiq_port_discards_id(self.id) };
         Ok(())
     }
 
@@ -109,7 +114,13 @@ impl Ethdev {
     pub fn make_promiscuous(&self) -> io::Result<()> {
         let _lock = self.eal.lock();
         // SAFETY: the port exists.
-        checked(unsafe { shim::rte_eth_promiscuous_enable(self.id) }).map(drop)
+        checked(unsafe { shim::optiq_port_take_all(self.id) }).map(drop)
+    }
+
+    pub fn stop_pausing(&self) -> io::Result<()> {
+        let _lock = self.eal.lock();
+        // SAFETY: the port exists.
+        checked(unsafe { shim::optiq_port_stop_pausing(self.id) }).map(drop)
     }
 
     /// Its NUMA node, or -1 for any.
@@ -136,7 +147,7 @@ impl Ethdev {
     pub fn counts(&self) -> Option<Counts> {
         let (_lock, mut counts) = (self.eal.lock(), Counts::default());
         // SAFETY: the port exists.
-        let result = unsafe { shim::optiq_port_counts(self.id, &mut counts) };
+        let result = unsafe { shim::optiq_port_counts(self.id, self.discards_id, &mut counts) };
         (result == 0).then_some(counts)
     }
 

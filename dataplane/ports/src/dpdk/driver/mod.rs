@@ -9,7 +9,6 @@ mod shim;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::thread;
-use std::time::{Duration, Instant};
 
 use optiq_config::Driver;
 use rustix::thread::CapabilitySet;
@@ -24,11 +23,7 @@ use ethdev::Ethdev;
 use interface::Interface;
 use optiq_model::DropReason;
 use optiq_netlink::Netlink;
-use queues::DeviceDrops;
 use shim::Counts;
-
-/// How long the NICs get to negotiate their links before the switch starts without them.
-const NEGOTIATION: Duration = Duration::from_secs(10);
 
 /// The management side of the DPDK ports. A port closes when the workers drop its halves.
 #[derive(Default)]
@@ -71,16 +66,13 @@ impl Devices {
             ports.insert(port.index, halves);
             devices.push(device);
         }
-        wait_for_nics(plan, &devices);
         let eal = Some(eal);
         let has_xdp = plan.ports.iter().any(|port| port.address.is_of("af_xdp"));
-        let mut devices = Self {
+        Ok(Self {
             devices,
             eal,
             has_xdp,
-        };
-        devices.maintain(&mut Netlink::open().map_err(Fault::netlink)?);
-        Ok(devices)
+        })
     }
 
     pub fn maintain(&mut self, netlink: &mut Netlink) {
@@ -117,21 +109,6 @@ impl Devices {
     }
 }
 
-fn wait_for_nics(plan: &Plan, devices: &[Device]) {
-    let deadline = Instant::now() + NEGOTIATION;
-    for (port, device) in plan.ports.iter().zip(devices) {
-        let is_down = || (device.ethdev.upgrade()).is_some_and(|it| it.link().is_none());
-        while port.address.is_pci() && is_down() {
-            if Instant::now() >= deadline {
-                let fault = Fault::new("the link is down", "check the cable and its far end");
-                tracing::warn!("{}", fault.at(&port.spec));
-                break;
-            }
-            thread::sleep(Duration::from_millis(50));
-        }
-    }
-}
-
 struct Device {
     index: usize,
     name: String,
@@ -141,7 +118,6 @@ struct Device {
     ethdev: Weak<Ethdev>,
     interface: Option<Interface>,
     link: Arc<LinkState>,
-    drops: Arc<DeviceDrops>,
     counts: Counts,
     has_failed_to_send: bool,
 }
@@ -176,14 +152,20 @@ impl Device {
             );
             tracing::warn!("{}", fault.at(&port.spec));
         }
+        if let Err(error) = ethdev.stop_pausing() {
+            let fault = Fault::new(
+                format!("pause frames stay on, which hold packets back outside the model: {error}"),
+                "turn them off at the cable's far end",
+            );
+            tracing::warn!("{}", fault.at(&port.spec));
+        }
         let memory = match (eal.has_hugepages, node) {
             (false, _) => "without hugepages".into(),
             (true, 0..) => format!("in hugepages on node {node}"),
             (true, _) => "in hugepages".into(),
         };
         let is_veth = interface.as_ref().is_some_and(|it| it.is_veth);
-        let drops = Arc::<DeviceDrops>::default();
-        let (drivers, ethdev) = queues::drivers(ethdev, port, copies, Arc::clone(&drops), is_veth);
+        let (drivers, ethdev) = queues::drivers(ethdev, port, copies, is_veth);
         let device = Self {
             index: port.index,
             name: port.spec.name.clone(),
@@ -195,13 +177,15 @@ impl Device {
             mtu: port.mtu,
             ethdev: Arc::downgrade(&ethdev),
             link: Arc::default(),
-            drops,
             counts: ethdev.counts().unwrap_or_default(),
             has_failed_to_send: false,
             interface,
         };
         device.link.mtu.store(port.mtu, Relaxed);
-        device.link.is_up.store(true, Relaxed);
+        device
+            .link
+            .is_up
+            .store(!port.address.is_pci() || ethdev.link().is_some(), Relaxed);
         Ok((halves::port(drivers, Arc::clone(&device.link)).0, device))
     }
 
@@ -226,9 +210,9 @@ impl Device {
             true => DropReason::NoBuffer,
             false => DropReason::RxOverrun,
         };
-        (self.drops).add(reason, now.missed.saturating_sub(before.missed));
+        (self.link).add_drops(reason, now.missed.saturating_sub(before.missed));
         let errors = now.rx_errors.saturating_sub(before.rx_errors);
-        self.drops.add(DropReason::Malformed, errors);
+        self.link.add_drops(DropReason::Malformed, errors);
         // DPDK does not say which packets these were, so their rows cannot be put right.
         if now.tx_errors > before.tx_errors && !self.has_failed_to_send {
             self.has_failed_to_send = true;

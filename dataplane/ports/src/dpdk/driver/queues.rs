@@ -2,8 +2,6 @@
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 
 use optiq_model::{BURST, DropReason};
 
@@ -12,33 +10,18 @@ use super::ethdev::Ethdev;
 use super::shim;
 use crate::dpdk::plan::Planned;
 use crate::halves::{Drivers, Sink, Tally};
-use crate::offload::{ETHERNET_HEADER, VLAN_TAG};
+use crate::offload::{ETHERNET_HEADER, SHORTEST_ON_A_WIRE, VLAN_TAG};
 use crate::packet::{Packet, Recycler};
 use crate::seam::{Burst, Dropped, Left, Receive};
 
 /// Vector drivers give no more than this in one call, however many wait.
 const LEAST_FULL_BURST: usize = 32;
 
-/// Some NICs stop their queue when they are given less, and any would pad it to this.
-const SHORTEST_ON_A_WIRE: u32 = 60;
-
-/// The device's own drops that are yet to be reported. Reading them from a NIC takes too long for
-/// a worker, so the management thread does it.
-#[derive(Default)]
-pub struct DeviceDrops([AtomicU64; DropReason::ALL.len()]);
-
-impl DeviceDrops {
-    pub fn add(&self, reason: DropReason, count: u64) {
-        self.0[reason as usize].fetch_add(count, Relaxed);
-    }
-}
-
 /// The only users of a port's two queues. Taking the port itself rules out a second pair.
 pub fn drivers(
     device: Ethdev,
     port: &Planned,
     copies: Pool,
-    device_drops: Arc<DeviceDrops>,
     is_veth: bool,
 ) -> (Drivers, Arc<Ethdev>) {
     let (id, device) = (device.started_id(), Arc::new(device));
@@ -48,7 +31,6 @@ pub fn drivers(
             longest: port.mtu + (ETHERNET_HEADER + 2 * VLAN_TAG) as u32,
             is_veth,
             drops: Tally::default(),
-            device_drops,
             _device: Arc::clone(&device),
         }),
         sink: Box::new(Sender {
@@ -72,7 +54,6 @@ struct Receiver {
     /// The packets come from a host on this machine, which leaves its checksums unfinished.
     is_veth: bool,
     drops: Tally,
-    device_drops: Arc<DeviceDrops>,
     _device: Arc<Ethdev>,
 }
 
@@ -125,11 +106,6 @@ impl Receive for Receiver {
     }
 
     fn take_drops(&mut self, report: &mut dyn FnMut(DropReason, u64)) {
-        for (reason, count) in DropReason::ALL.into_iter().zip(&self.device_drops.0) {
-            if count.load(Relaxed) > 0 {
-                self.drops.add(reason, count.swap(0, Relaxed));
-            }
-        }
         self.drops.report(report);
     }
 }

@@ -107,6 +107,11 @@ int optiq_port_configure(uint16_t port, struct optiq_settings *settings)
 	result = rte_eth_dev_configure(port, 1, 1, &conf);
 	if (result < 0)
 		return result;
+	/* Some drivers tell their device only when they are asked this way. */
+	if (settings->mtu != 0)
+		result = rte_eth_dev_set_mtu(port, settings->mtu);
+	if (result < 0 && result != -ENOTSUP)
+		return result;
 	return rte_eth_dev_adjust_nb_rx_tx_desc(port, &settings->rx_descriptors,
 						&settings->tx_descriptors);
 }
@@ -121,6 +126,26 @@ int optiq_port_start(uint16_t port, const struct optiq_settings *settings, int n
 	return result < 0 ? result : rte_eth_dev_start(port);
 }
 
+/* On a virtual function promiscuous mode leaves multicast out. */
+int optiq_port_take_all(uint16_t port)
+{
+	int unicast = rte_eth_promiscuous_enable(port);
+	int multicast = rte_eth_allmulticast_enable(port);
+
+	return unicast < 0 || multicast == -ENOTSUP ? unicast : multicast;
+}
+
+/* For a port that is started, since starting turns pause frames back on in some drivers. */
+int optiq_port_stop_pausing(uint16_t port)
+{
+	struct rte_eth_fc_conf conf;
+
+	if (rte_eth_dev_flow_ctrl_get(port, &conf) < 0 || conf.mode == RTE_ETH_FC_NONE)
+		return 0;
+	conf.mode = RTE_ETH_FC_NONE;
+	return rte_eth_dev_flow_ctrl_set(port, &conf);
+}
+
 /* The speed in Mb/s, or 0 if that is unknown. Below zero while the link is down. */
 int64_t optiq_port_link(uint16_t port)
 {
@@ -131,14 +156,29 @@ int64_t optiq_port_link(uint16_t port)
 	return link.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : link.link_speed;
 }
 
-int optiq_port_counts(uint16_t port, struct optiq_counts *counts)
+/* mlx5 leaves what its port had no room for out of imissed. The result is that counter's id. */
+int64_t optiq_port_discards_id(uint16_t port)
+{
+	uint64_t id;
+	int result;
+
+	if (strstr(optiq_port_driver(port), "mlx5") == NULL)
+		return -ENOTSUP;
+	result = rte_eth_xstats_get_id_by_name(port, "rx_phy_discard_packets", &id);
+	return result < 0 ? result : (int64_t)id;
+}
+
+int optiq_port_counts(uint16_t port, int64_t discards_id, struct optiq_counts *counts)
 {
 	struct rte_eth_stats stats;
+	uint64_t id = discards_id, discards = 0;
 	int result = rte_eth_stats_get(port, &stats);
 
+	if (result == 0 && discards_id >= 0 && rte_eth_xstats_get_by_id(port, &id, &discards, 1) != 1)
+		result = -EIO;
 	if (result == 0)
-		*counts = (struct optiq_counts){ stats.imissed, stats.ierrors, stats.rx_nombuf,
-						 stats.opackets, stats.oerrors };
+		*counts = (struct optiq_counts){ stats.imissed + discards, stats.ierrors,
+						 stats.rx_nombuf, stats.opackets, stats.oerrors };
 	return result;
 }
 

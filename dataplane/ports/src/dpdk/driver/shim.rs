@@ -41,9 +41,11 @@ unsafe extern "C" {
     pub fn optiq_port_configure(port: u16, settings: &mut Settings) -> c_int;
     pub fn optiq_port_start(port: u16, it: &Settings, node: c_int, pool: *mut RawPool) -> c_int;
     pub fn optiq_port_link(port: u16) -> i64;
-    pub fn optiq_port_counts(port: u16, counts: &mut Counts) -> c_int;
+    pub fn optiq_port_take_all(port: u16) -> c_int;
+    pub fn optiq_port_stop_pausing(port: u16) -> c_int;
+    pub fn optiq_port_discards_id(port: u16) -> i64;
+    pub fn optiq_port_counts(port: u16, discards_id: i64, counts: &mut Counts) -> c_int;
     pub fn rte_eth_dev_socket_id(port: u16) -> c_int;
-    pub fn rte_eth_promiscuous_enable(port: u16) -> c_int;
     pub fn rte_eth_dev_stop(port: u16) -> c_int;
     pub fn rte_eth_dev_close(port: u16) -> c_int;
 
