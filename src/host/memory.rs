@@ -106,8 +106,7 @@ fn shortage(tree: &Tree, directory: &str, needed: u64, place: &str) -> Option<St
 
 /// VFIO charges all that a NIC can reach to the limit on locked memory.
 pub fn locked(tree: &Tree, dpdk: &DpdkNeeds) -> Option<String> {
-    let capabilities = u64::from_str_radix(&tree.field("proc/self/status", "CapEff:")?, 16).ok()?;
-    let is_exempt = CapabilitySet::from_bits_retain(capabilities).contains(CapabilitySet::IPC_LOCK);
+    let is_exempt = tree.capabilities()?.contains(CapabilitySet::IPC_LOCK);
     let limit = tree.field("proc/self/limits", "Max locked memory")?;
     let limit: u64 = limit.parse().ok()?;
     let has_nics = dpdk.ports.iter().any(|port| port.pci.is_some());

@@ -177,6 +177,50 @@ fn the_iommu_must_be_on_and_the_group_free() {
 }
 
 #[test]
+fn without_an_iommu_the_unit_needs_its_drop_in_and_a_user_needs_root() {
+    let on_uio = |server: &Server| server.link(&format!("{NIC}/driver"), "uio_pci_generic");
+    let on_vfio = |server: &Server| {
+        fs::remove_file(server.path(&format!("{NIC}/iommu_group"))).unwrap();
+        server.write(&format!("{NIC}/iommu_group/name"), "vfio-noiommu");
+        server.write("sys/module/vfio/parameters/enable_unsafe_noiommu_mode", "Y");
+    };
+    for take_iommu_away in [on_uio, on_vfio] {
+        let server = Server::new();
+        server.write("lib/systemd/system/optiq.service", "");
+        server.assert_sound(PORT);
+        take_iommu_away(&server);
+        server.assert_warns("4", PORT, &["no IOMMU", "/usr/share/optiq/no-iommu.conf"]);
+        server.write("etc/systemd/system/optiq.service.d/no-iommu.conf", "");
+        server.assert_sound(PORT);
+        // CAP_IPC_LOCK alone.
+        server.write("proc/self/status", "CapEff:\t0000000000004000");
+        server.assert_warns("4", PORT, &["no IOMMU", "as root"]);
+    }
+}
+
+#[test]
+fn an_e810_needs_its_firmware_package_on_any_driver() {
+    let server = Server::new();
+    let of_kernel = "[[port]]\ndevice = 'ens2'";
+    for (device, port) in [(NIC, PORT), ("sys/class/net/ens2/device", of_kernel)] {
+        server.write(&format!("{device}/vendor"), "0x8086");
+        // An X710, and then an E810's virtual function.
+        for model in ["0x1572", "0x1889"] {
+            server.write(&format!("{device}/device"), model);
+            server.assert_sound(port);
+        }
+        server.write(&format!("{device}/device"), "0x1592");
+        server.assert_warns(
+            "4",
+            port,
+            &["/lib/firmware/intel/ice/ddp/ice.pkg", "install"],
+        );
+    }
+    server.write("lib/firmware/intel/ice/ddp/ice.pkg.zst", "");
+    server.assert_sound(PORT);
+}
+
+#[test]
 fn cores_should_be_whole_and_beside_the_nic() {
     let server = Server::new();
     server.assert_warns("4, 5", PORT, &["cores 4 and 5 are hyperthreads"]);

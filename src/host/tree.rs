@@ -4,6 +4,8 @@ use std::fs;
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use rustix::thread::CapabilitySet;
+
 pub struct Tree(PathBuf);
 
 impl Tree {
@@ -43,6 +45,12 @@ impl Tree {
         let mut names: Vec<_> = entries.flatten().filter_map(name).collect();
         names.sort_unstable();
         names
+    }
+
+    /// Those that this process has in effect.
+    pub fn capabilities(&self) -> Option<CapabilitySet> {
+        let bits = u64::from_str_radix(&self.field("proc/self/status", "CapEff:")?, 16);
+        bits.ok().map(CapabilitySet::from_bits_retain)
     }
 
     /// A device's NUMA node. The kernel writes -1 for none.

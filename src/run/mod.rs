@@ -109,8 +109,13 @@ impl Started {
     }
 }
 
-fn open_ports(setup: &Setup) -> anyhow::Result<Opened> {
-    let opened = match ports::open(&setup.specs, &setup.port_options()) {
+pub fn open_ports(setup: &Setup) -> anyhow::Result<Opened> {
+    let explain = |_: &_| {
+        host::nic_faults(setup)
+            .iter()
+            .for_each(|it| tracing::warn!("{it}"))
+    };
+    let opened = match ports::open(&setup.specs, &setup.port_options()).inspect_err(explain) {
         Err(error) if error.is_bad_input() => return Err(bad_input(error)),
         opened => opened?,
     };
