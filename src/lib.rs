@@ -40,6 +40,7 @@ mod progress;
 mod report;
 mod results;
 mod run;
+mod selftest;
 mod setup;
 mod simulate;
 mod socket_server;

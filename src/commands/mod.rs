@@ -11,6 +11,7 @@ mod manual;
 mod report;
 mod run;
 mod schedule;
+mod selftest;
 mod simulate;
 mod stats;
 mod top;
@@ -59,6 +60,8 @@ enum Command {
     Run(run::Args),
     /// Check a configuration and this machine, and show the timing that follows from it
     Check(check::Args),
+    /// Send test traffic between two ports that a cable joins, and say whether they work
+    Selftest(selftest::Args),
     /// Show the counters of a running switch
     Stats(stats::Args),
     /// Watch a running switch's queues, circuits and rates
@@ -85,6 +88,7 @@ impl Cli {
             Command::Demo(args) => args.run(),
             Command::Run(args) => args.run(),
             Command::Check(args) => args.run(),
+            Command::Selftest(args) => args.run(),
             Command::Stats(args) => args.run(),
             Command::Top(args) => args.run(),
             Command::Ctl(args) => args.run(),

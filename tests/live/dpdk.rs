@@ -7,6 +7,7 @@ use std::{io, iter, thread};
 use tempfile::TempDir;
 
 use crate::harness::*;
+use crate::selftest::selftest_of;
 
 /// As on a laptop, whether or not this machine has hugepages.
 const EAL: &str = "[dpdk]\neal_args = ['--no-huge', '--no-pci']\n";
@@ -243,4 +244,19 @@ fn what_cannot_start_says_why() {
         let refusal = net.try_start(port("a", device) + &eal(more)).err().unwrap();
         assert_eq!(refusal.expect_error(code, &[words]).stdout, "");
     }
+}
+
+#[test]
+fn selftest_passes_between_memif_ports_and_refuses_an_interface_with_an_address() {
+    let Some(net) = Net::quiet(2) else { return };
+    let folder = TempDir::new().unwrap();
+    let socket = folder.path().join("memif");
+    let end = |number, role| {
+        let arguments = format!("role={role},socket-abstract=no,socket={}", socket.display());
+        port(role, &format!("net_memif{number},{arguments}"))
+    };
+    selftest_of(&net, &(end(0, "server") + &end(1, "client") + EAL), &[]).expect_code(0);
+
+    (net.host(1).port.add_address([198, 18, 9, 1].into(), 24)).unwrap();
+    selftest_of(&net, &config(&["dpdk"; 2]), &[]).expect_error(2, &["address 198.18.9.1/24"]);
 }

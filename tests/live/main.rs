@@ -26,6 +26,7 @@ mod management;
 mod metrics;
 mod network;
 mod overload;
+mod selftest;
 mod soak;
 mod timing;
 mod top;

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use optiq_netns::HOST_DEVICE;
+use optiq_traffic::{Search, Throughput};
 use serde::Serialize;
 
 use super::Output;
 use crate::rig::{Child, default_program};
 use crate::statistics::figure;
-use crate::traffic::{Load, Pace, Pattern, Place, Search, Sizes, Tester, Throughput, parse_time};
+use crate::traffic::{Load, Outcome, Pace, Pattern, Place, Sizes, Tester, parse_time};
 use crate::{BadInput, interrupt, progress};
 
 #[derive(clap::Args)]
@@ -105,7 +106,7 @@ const STANDARD_SIZES: [usize; 7] = [60, 124, 252, 508, 1020, 1276, 1514];
 struct Found {
     mean_bytes: f64,
     #[serde(flatten)]
-    throughput: Throughput,
+    throughput: Throughput<Outcome>,
 }
 
 impl ZeroLossArgs {
@@ -133,7 +134,7 @@ impl ZeroLossArgs {
                 progress(format_args!(
                     "{kpps} kpps for {time:?}: sent {sent}, lost {lost}"
                 ));
-                Ok(outcome)
+                anyhow::Ok(outcome)
             })?;
             let found = Found {
                 mean_bytes: size.mean(),

@@ -2,8 +2,6 @@
 
 mod endpoint;
 mod load;
-mod search;
-mod sequence;
 mod sink;
 mod source;
 mod trial;
@@ -11,7 +9,6 @@ mod wire;
 
 pub use endpoint::{Endpoint, Place};
 pub use load::{Load, Pace, Pattern, Sizes, parse_time};
-pub use search::{Limit, Search, Throughput};
 pub use sink::{Receipt, Sink};
 pub use source::{Offer, Source};
 pub use trial::{Outcome, Tester};

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use anyhow::{Context, Result};
+use optiq_traffic::{Arrival, Sequence};
 use serde::Serialize;
 
 use super::Endpoint;
-use super::sequence::{Arrival, Sequence};
 use super::wire::{Address, Kind, Stamp};
 use crate::statistics::{Percentiles, Times};
 use crate::sys::{BATCH, Mac, Packet};

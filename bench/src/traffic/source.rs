@@ -5,6 +5,7 @@ use std::iter::Peekable;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
+use optiq_traffic::{LAG_NS, is_behind};
 use serde::Serialize;
 
 use super::Endpoint;
@@ -12,10 +13,6 @@ use super::load::{Load, Planned, Timetable};
 use super::wire::{Address, Kind, Stamp};
 use crate::statistics::{figure, micros};
 use crate::sys::{BATCH, HEAD, Packet};
-
-/// A generator that ends further behind than both of these did not keep the rate.
-const LAG_SHARE: f64 = 0.01;
-const LAG_NS: u64 = 200_000;
 
 pub struct Source<'a> {
     endpoint: &'a Endpoint,
@@ -128,10 +125,6 @@ impl<'a> Source<'a> {
     pub fn offer(&self) -> Offer {
         self.offer
     }
-}
-
-fn is_behind(lag_ns: u64, elapsed_ns: u64) -> bool {
-    lag_ns > LAG_NS && lag_ns as f64 > LAG_SHARE * elapsed_ns as f64
 }
 
 impl Offer {

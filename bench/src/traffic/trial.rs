@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use optiq_traffic::{Limit, Measured};
 use serde::Serialize;
 
 use super::{Endpoint, Load, Offer, Pattern, Place, Receipt, Sink, Source};
@@ -31,6 +32,24 @@ pub struct Outcome {
     /// The kernel's time of receipt of each packet, if asked for.
     #[serde(skip)]
     pub arrivals: Vec<u64>,
+}
+
+impl Measured for Outcome {
+    fn loss(&self) -> Option<Limit> {
+        let Receipt {
+            lost, sink_dropped, ..
+        } = self.receipt;
+        (lost > 0).then_some(if lost > sink_dropped {
+            Limit::Loss
+        } else {
+            Limit::Sink
+        })
+    }
+
+    fn rate_if_behind(&self) -> Option<f64> {
+        let rate = self.offer.packets_a_second() / self.senders as f64;
+        self.offer.generator_limited.then_some(rate)
+    }
 }
 
 impl Tester {

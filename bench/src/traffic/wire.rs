@@ -1,17 +1,17 @@
 //! The test packets: UDP over IPv4, with a stamp that just fits the shortest packet.
 
 use std::fmt;
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::str::FromStr;
 
 use optiq_netns::Addresses;
+use optiq_traffic::udp_headers;
 
 use crate::sys::{HEAD, Mac, Packet};
 
 pub const UDP_PORT: u16 = 2544;
 const FIRST_SOURCE_PORT: u16 = 49152;
 const ETHERNET: usize = 14;
-const IPV4: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address {
@@ -88,34 +88,21 @@ pub fn blank_packet(from: Mac, to: Mac, len: usize) -> Packet {
     Packet { head, len }
 }
 
-fn sum(header: &[u8]) -> u16 {
-    let words = header.as_chunks().0.iter();
-    let sum: u32 = words.map(|word| u32::from(u16::from_be_bytes(*word))).sum();
-    let folded = (sum & 0xffff) + (sum >> 16);
-    (folded + (folded >> 16)) as u16
-}
-
 impl Stamp {
-    /// The UDP checksum is left out, as IPv4 allows.
     pub fn packet(&self, from: Address, to: Address, len: usize) -> Packet {
         let mut packet = blank_packet(from.mac, to.mac, len);
         let mut put = |at: usize, bytes: &[u8]| {
             packet.head[at..at + bytes.len()].copy_from_slice(bytes);
         };
-        put(12, &[0x08, 0x00, 0x45]);
-        put(16, &((len - ETHERNET) as u16).to_be_bytes());
-        put(20, &[0x40, 0, 64, libc::IPPROTO_UDP as u8]);
-        put(26, &from.ip.octets());
-        put(30, &to.ip.octets());
-        put(34, &(FIRST_SOURCE_PORT + self.flow).to_be_bytes());
-        put(36, &UDP_PORT.to_be_bytes());
-        put(38, &((len - ETHERNET - IPV4) as u16).to_be_bytes());
+        let from = SocketAddrV4::new(from.ip, FIRST_SOURCE_PORT + self.flow);
+        put(
+            12,
+            &udp_headers(from, SocketAddrV4::new(to.ip, UDP_PORT), len - 12),
+        );
         put(42, &(self.kind as u16).to_be_bytes());
         put(44, &self.sender.to_be_bytes());
         put(48, &self.sequence.to_be_bytes());
         put(52, &self.sent_unix_ns.to_be_bytes());
-        let checksum = !sum(&packet.head[ETHERNET..ETHERNET + IPV4]);
-        packet.head[24..26].copy_from_slice(&checksum.to_be_bytes());
         packet
     }
 
@@ -154,7 +141,6 @@ mod tests {
             sent_unix_ns: 1 << 60,
         };
         let mut packet = stamp.packet("h0".parse().unwrap(), Address::EVERYONE, 1514);
-        assert_eq!(sum(&packet.head[14..34]), 0xffff);
         assert_eq!(Stamp::read(&packet), Some(stamp));
         packet.len -= 1;
         assert_eq!(Stamp::read(&packet), None);

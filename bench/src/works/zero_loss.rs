@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use optiq_traffic::{Limit, Search};
 
 use super::TESTPMDS;
 use super::veth_loop::RATE;
 use crate::compare::{Case, Sample, Work};
 use crate::interrupt;
 use crate::rig::{Forwarder, Ports, Rig, Settings, network};
-use crate::traffic::{Limit, Load, Pace, Pattern, Place, Search, Tester};
+use crate::traffic::{Load, Pace, Pattern, Place, Tester};
 
 /// 10 GbE's, for the shortest packets.
 const CEILING: f64 = 14_880_952.0;

@@ -2,16 +2,30 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
 use serde::Serialize;
-
-use super::Outcome;
 
 const MOST_TRIALS: usize = 100;
 /// A stall can put the generator behind at any rate, so it gets so many tries in a row.
 const GENERATOR_TRIES: usize = 3;
 /// A rate below this many packets a second counts as none.
 const LEAST_RATE: f64 = 100.0;
+
+/// A generator that ends further behind than both of these did not keep the rate.
+const LAG_SHARE: f64 = 0.01;
+pub const LAG_NS: u64 = 200_000;
+
+pub fn is_behind(lag_ns: u64, elapsed_ns: u64) -> bool {
+    lag_ns > LAG_NS && lag_ns as f64 > LAG_SHARE * elapsed_ns as f64
+}
+
+/// The outcome of one trial.
+pub trait Measured {
+    /// Who lost packets, if any were lost.
+    fn loss(&self) -> Option<Limit>;
+
+    /// The rate of each sender, if the generator did not keep the one that it was asked for.
+    fn rate_if_behind(&self) -> Option<f64>;
+}
 
 /// Rates are in packets a second of each sender.
 #[derive(Clone, Copy, Debug)]
@@ -35,18 +49,6 @@ pub enum Limit {
 }
 
 impl Limit {
-    /// Why a trial failed, if it did.
-    fn of(outcome: &Outcome) -> Option<Self> {
-        let receipt = &outcome.receipt;
-        if receipt.lost > receipt.sink_dropped {
-            Some(Self::Loss)
-        } else if receipt.lost > 0 {
-            Some(Self::Sink)
-        } else {
-            outcome.offer.generator_limited.then_some(Self::Generator)
-        }
-    }
-
     pub fn meaning(self) -> &'static str {
         match self {
             Self::Loss => "packets were lost at a higher rate",
@@ -58,25 +60,25 @@ impl Limit {
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub struct Throughput {
+pub struct Throughput<T> {
     /// 0 if no rate passed.
     pub packets_per_second: f64,
     pub limit: Limit,
-    pub trials: Vec<Trial>,
+    pub trials: Vec<Trial<T>>,
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub struct Trial {
+pub struct Trial<T> {
     pub packets_per_second: f64,
     #[serde(flatten)]
-    pub outcome: Outcome,
+    pub outcome: T,
 }
 
 impl Search {
-    pub fn run(
+    pub fn run<T: Measured, E>(
         &self,
-        mut trial: impl FnMut(f64, Duration) -> Result<Outcome>,
-    ) -> Result<Throughput> {
+        mut trial: impl FnMut(f64, Duration) -> Result<T, E>,
+    ) -> Result<Throughput<T>, E> {
         let (mut passed, mut failed) = (0.0, self.ceiling);
         let (mut rate, mut time) = (self.ceiling, self.trial.min(self.final_trial));
         let mut found = Throughput {
@@ -87,8 +89,8 @@ impl Search {
         let mut tries = 0;
         while found.trials.len() < MOST_TRIALS {
             let outcome = trial(rate, time)?;
-            let (limit, offer) = (Limit::of(&outcome), outcome.offer);
-            let reached = offer.packets_a_second() / outcome.senders as f64;
+            let reached = outcome.rate_if_behind();
+            let limit = outcome.loss().or(reached.map(|_| Limit::Generator));
             found.trials.push(Trial {
                 packets_per_second: rate,
                 outcome,
@@ -106,10 +108,7 @@ impl Search {
                     passed = 0.0;
                 }
                 // What the generator did send bounds the search better than what it was asked for.
-                failed = match offer.generator_limited {
-                    true => reached.clamp(passed, rate),
-                    false => rate,
-                };
+                failed = reached.map_or(rate, |reached| reached.clamp(passed, rate));
             } else {
                 passed = rate;
                 if time == self.final_trial {
@@ -141,28 +140,33 @@ mod tests {
         final_trial: Duration::from_secs(10),
     };
 
+    #[derive(Debug)]
+    struct Outcome(Option<Limit>, Option<f64>);
+
+    impl Measured for Outcome {
+        fn loss(&self) -> Option<Limit> {
+            self.0
+        }
+
+        fn rate_if_behind(&self) -> Option<f64> {
+            self.1
+        }
+    }
+
     /// Searches where the path, which has a buffer, the generator and the sink have these rates.
-    fn search(path: f64, buffer: f64, generator: f64, sink: f64) -> Throughput {
+    fn search(path: f64, buffer: f64, generator: f64, sink: f64) -> Throughput<Outcome> {
         let trial = |rate: f64, time: Duration| {
             let packets = |rate: f64| (rate * time.as_secs_f64()) as u64;
-            let mut outcome = Outcome {
-                senders: 1,
-                ..Outcome::default()
-            };
             let sent = packets(rate.min(generator));
-            let carried = sent.min(packets(path) + buffer as u64);
-            outcome.offer.sent = sent;
-            outcome.offer.elapsed_ns = time.as_nanos() as u64;
-            outcome.offer.generator_limited = rate > generator;
-            outcome.receipt.sink_dropped = carried.saturating_sub(packets(sink));
-            outcome.receipt.lost = sent - carried + outcome.receipt.sink_dropped;
-            Ok(outcome)
+            let on_path = (sent > packets(path) + buffer as u64).then_some(Limit::Loss);
+            let loss = on_path.or((sent > packets(sink)).then_some(Limit::Sink));
+            Ok::<_, ()>(Outcome(loss, (rate > generator).then_some(generator)))
         };
         SEARCH.run(trial).unwrap()
     }
 
     #[track_caller]
-    fn assert_found(found: &Throughput, rate: f64, limit: Limit) {
+    fn assert_found(found: &Throughput<Outcome>, rate: f64, limit: Limit) {
         let range = 0.99 * rate..=rate + 1.0;
         assert!(range.contains(&found.packets_per_second), "{found:?}");
         assert_eq!(found.limit, limit);
@@ -189,10 +193,9 @@ mod tests {
         let mut trials = 0;
         let trial = |rate, _| {
             trials += 1;
-            let mut outcome = Outcome::default();
-            outcome.offer.generator_limited = trials % GENERATOR_TRIES != 0;
-            outcome.receipt.lost = u64::from(rate > 3e5 && !outcome.offer.generator_limited);
-            Ok(outcome)
+            let stalled = (trials % GENERATOR_TRIES != 0).then_some(0.0);
+            let loss = (rate > 3e5 && stalled.is_none()).then_some(Limit::Loss);
+            Ok::<_, ()>(Outcome(loss, stalled))
         };
         assert_found(&SEARCH.run(trial).unwrap(), 3e5, Limit::Loss);
     }

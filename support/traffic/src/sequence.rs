@@ -44,6 +44,12 @@ impl Sequence {
         }
     }
 
+    pub fn has_come(&self, number: u32) -> bool {
+        let number = u64::from(number);
+        let gap = self.gaps.range(..=number).next_back();
+        number < self.next && gap.is_none_or(|(_, &end)| end <= number)
+    }
+
     pub fn missing(&self) -> u64 {
         let tail = self.total.unwrap_or(0).saturating_sub(self.next);
         tail + self
@@ -77,6 +83,7 @@ mod tests {
                 let known = u64::from(*seen.last().unwrap()) + 1;
                 assert_eq!(sequence.missing(), known - seen.len() as u64);
             }
+            assert!((0..100).all(|number| sequence.has_come(number) == seen.contains(&number)));
             sequence.total = Some(100);
             assert_eq!(sequence.missing(), 100 - seen.len() as u64);
         }
