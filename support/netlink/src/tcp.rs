@@ -3,10 +3,10 @@
 use std::io;
 use std::net::SocketAddrV4;
 
-use rustix::net::{SocketFlags, netlink};
+use rustix::net::netlink;
 
 use crate::message::number;
-use crate::{Netlink, Request, attributes, socket};
+use crate::{Netlink, Request, attributes};
 
 const SOCK_DIAG_BY_FAMILY: u16 = 20;
 const INET_DIAG_INFO: u16 = 2;
@@ -21,10 +21,7 @@ pub struct TcpDiagnostics(Netlink);
 
 impl TcpDiagnostics {
     pub fn open() -> io::Result<Self> {
-        Ok(Self(Netlink {
-            socket: socket(Some(netlink::SOCK_DIAG), 0, SocketFlags::empty())?,
-            sequence: 0,
-        }))
+        Netlink::of_protocol(Some(netlink::SOCK_DIAG)).map(Self)
     }
 
     /// How many segments the socket at `local` has sent again to `peer`.
