@@ -21,7 +21,7 @@ pub struct Args {
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     ports: Vec<String>,
     /// How long a rate must be kept without loss, from 10ms to 10s
-    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = parse_trial)]
+    #[arg(long, value_name = "TIME", default_value = "500ms", value_parser = parse_trial)]
     duration: Duration,
     /// Print the result as JSON
     #[arg(long)]

@@ -110,12 +110,13 @@ impl Started {
 }
 
 pub fn open_ports(setup: &Setup) -> anyhow::Result<Opened> {
-    let explain = |_: &_| {
-        host::nic_faults(setup)
-            .iter()
-            .for_each(|it| tracing::warn!("{it}"))
-    };
-    let opened = match ports::open(&setup.specs, &setup.port_options()).inspect_err(explain) {
+    let opened = ports::open(&setup.specs, &setup.port_options());
+    if opened.is_err() {
+        for fault in host::nic_faults(setup) {
+            tracing::warn!("{fault}");
+        }
+    }
+    let opened = match opened {
         Err(error) if error.is_bad_input() => return Err(bad_input(error)),
         opened => opened?,
     };

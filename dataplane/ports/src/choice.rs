@@ -64,9 +64,9 @@ impl Machine {
                 "it takes too much kernel memory beyond {most} ports"
             ));
         }
-        if nic.link.is_physical() && nic.xdp.is_some_and(|xdp| !xdp.is_native) {
+        if let Some(lack) = af_xdp::lack_of_native_xdp(nic) {
             let setting = af_xdp::setting_against_xdp(nic).map(Objection::Setting);
-            return setting.or_else(|| other("the device has no native XDP".into()));
+            return setting.or_else(|| other(lack.into()));
         }
         af_xdp::loss_of_tags(nic).map(Objection::Setting)
     }
@@ -106,21 +106,20 @@ pub mod tests {
     #[test]
     fn the_table_of_cards_says_what_auto_chooses() {
         let page = include_str!("../../../docs/ports.md");
-        // With whether its driver takes an XDP program at an MTU of 9,000, which it does not tell.
-        for (nic, takes_jumbo) in [
-            (cards::e810(), true),
-            (cards::x710(), true),
-            (cards::x520(), false),
-            (cards::i225(), false),
-            (cards::i350(), false),
-            (cards::intel_82574(), false),
-            (cards::intel_vf(), false),
-            (cards::connectx(), true),
-            (cards::ena(), false),
-            (cards::virtio(), true),
+        for nic in [
+            cards::e810(),
+            cards::x710(),
+            cards::x520(),
+            cards::i225(),
+            cards::i350(),
+            cards::intel_82574(),
+            cards::intel_vf(),
+            cards::connectx(),
+            cards::ena(),
+            cards::virtio(),
         ] {
             let at = |mtu| choice(nic.clone().with_tags_left_in().with_mtu(mtu));
-            let jumbo = if takes_jumbo { at(9000) } else { "`af_packet`" };
+            let jumbo = at(9000);
             let row = format!("| `{}` | {} | {jumbo} |", nic.driver, at(1500));
             assert!(page.contains(&row), "no {row} in docs/ports.md");
         }

@@ -40,10 +40,8 @@ pub fn open(specs: &[PortSpec], options: &Options) -> Result<Opened, PortError> 
         links.any(|link| link.name == spec.device && link.is_physical() && link.has_carrier)
     };
     let is_awaited = |&port: &usize| plan.is_pci(port) || was_linked(&specs[port]);
-    for port in await_links(
-        &mut opened.devices,
-        (0..specs.len()).filter(is_awaited).collect(),
-    ) {
+    let awaited = (0..specs.len()).filter(is_awaited).collect();
+    for port in await_links(&mut opened.devices, awaited) {
         let fault = Fault::new("the link is down", "check the cable and its far end");
         tracing::warn!("{}", fault.at(&specs[port]));
     }

@@ -2,6 +2,7 @@
 
 use optiq_config::Driver;
 
+use crate::af_xdp;
 use crate::choice::{Machine, Objection};
 use crate::error::Fault;
 use crate::nic::Nic;
@@ -22,7 +23,7 @@ pub fn advice(machine: &Machine, driver: Driver, nic: &Nic) -> Vec<Fault> {
     }
     let name = &nic.link.name;
     let is_xdp = machine.xdp_buffers(driver, nic).is_some();
-    let is_native = is_xdp && nic.xdp.is_none_or(|xdp| xdp.is_native);
+    let is_native = is_xdp && af_xdp::lack_of_native_xdp(nic).is_none();
     let mut faults = Vec::new();
     if nic.pauses {
         faults.push(Fault::new(
@@ -82,6 +83,11 @@ mod tests {
                 &[pause, "-K nic gro off", "-K nic rxvlan off"][..],
             ),
             (Driver::Auto, cards::x520().with_tags_left_in(), &[pause]),
+            (
+                Driver::Auto,
+                cards::x520().with_mtu(9000),
+                &[pause, "-K nic gro off"],
+            ),
             (Driver::Auto, cards::virtio(), &[]),
             (
                 Driver::AfPacket,

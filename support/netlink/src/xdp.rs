@@ -17,11 +17,14 @@ const A_DEV_XDP_FEATURES: u16 = 3;
 const A_DEV_XDP_ZC_MAX_SEGS: u16 = 4;
 const XDP_ACT_REDIRECT: u64 = 2;
 const XDP_ACT_XSK_ZEROCOPY: u64 = 8;
+const XDP_ACT_RX_SG: u64 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct XdpFeatures {
     /// Its driver runs programs, and can hand their packets to a socket.
     pub is_native: bool,
+    /// A program gets packets that are longer than a page.
+    pub takes_jumbo: bool,
     /// The most buffers of a packet that it sends in zero-copy mode, or 0 if it has no such mode.
     pub zero_copy_parts: u32,
 }
@@ -47,6 +50,7 @@ impl XdpFeatures {
         let parts = find(&device, A_DEV_XDP_ZC_MAX_SEGS).and_then(|parts| number(parts, 0));
         Ok(Self {
             is_native: features & XDP_ACT_REDIRECT != 0,
+            takes_jumbo: features & XDP_ACT_RX_SG != 0,
             zero_copy_parts: match features & XDP_ACT_XSK_ZEROCOPY {
                 0 => 0,
                 _ => parts.unwrap_or(1),

@@ -25,7 +25,7 @@ use crate::nic::{Nic, Queues};
 use crate::packet::Pool;
 use bpf::Hook;
 use optiq_netlink::Link;
-pub use plan::{Mode, Plan, setting_against_xdp};
+pub use plan::{Mode, Plan, lack_of_native_xdp, setting_against_xdp};
 pub use probe::{TAKES_PARTS, await_release};
 use program::Program;
 pub use socket::no_locked_memory;
@@ -156,13 +156,13 @@ fn attach_fault(nic: &Nic, errno: Errno) -> Fault {
         return fault;
     }
     match errno {
-        Errno::OPNOTSUPP => Fault::new("the device has no native XDP", "use another device"),
+        Errno::OPNOTSUPP => Fault::new(plan::NO_NATIVE_XDP, "use another device"),
         Errno::NOSPC if nic.link.kind == "veth" => Fault::new(
             "the veth has fewer receive queues than its peer has transmit queues",
             "give both ends as many with `ethtool -L`",
         ),
         Errno::RANGE | Errno::INVAL if nic.link.mtu > libc::ETH_DATA_LEN as u32 => Fault::new(
-            "the MTU is too large for XDP on this device",
+            plan::MTU_AGAINST_XDP,
             format!("lower it on {} and its peer", nic.link.name),
         ),
         Errno::BUSY | Errno::EXIST => {

@@ -19,6 +19,7 @@ fn card(driver: &str, receive_ring: u32, xdp: Option<u32>, features: &[&str]) ->
         receive_ring,
         xdp: Some(XdpFeatures {
             is_native: xdp.is_some(),
+            takes_jumbo: ["ice", "i40e", "mlx5_core", "virtio_net"].contains(&driver),
             zero_copy_parts: xdp.unwrap_or(0),
         }),
         features: features.iter().map(|name| name.to_string()).collect(),
