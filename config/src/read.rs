@@ -126,20 +126,18 @@ fn fixed(
     ports: usize,
     given: Option<Given>,
 ) -> Result<Option<Arc<FixedSchedule>>> {
-    match (given, fabric.scheduler == FIXED) {
-        (Some(given), true) => {
-            let (slice, dark) = (
-                Fabric::slice(table, fabric.frame)?,
-                fabric.reconfiguration_delay,
-            );
+    let slice = (fabric.scheduler == FIXED).then(|| Fabric::slice(table, fabric.frame));
+    match (given, slice.transpose()?) {
+        (Some(given), Some(slice)) => {
+            let dark = fabric.reconfiguration_delay;
             let schedule = given.parse(|text| FixedSchedule::parse(text, ports, slice, dark))?;
             Ok(Some(schedule.into()))
         }
-        (None, true) => {
+        (None, Some(_)) => {
             let why = "\"fixed\" needs a schedule; add schedule_file = \"...\"";
             Err(table.error("scheduler", why))
         }
-        (Some(given), false) if table.node("scheduler").is_none() => {
+        (Some(given), None) if table.node("scheduler").is_none() => {
             Err(given.error("the default scheduler would ignore it; add scheduler = \"fixed\""))
         }
         _ => Ok(None),

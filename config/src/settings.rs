@@ -10,8 +10,9 @@ use serde_json::{Value, json};
 use crate::declare::{table, words};
 use crate::error::Result;
 use crate::fixed::{FixedSchedule, Span};
-use crate::network::{Slices, TimeFlowTable};
+use crate::rows::Slices;
 use crate::table::{Schema, Table};
+use crate::time_flow::TimeFlowTable;
 use crate::units::{Amount, LineQueue, Picos, Rate, Ratio, parse_amount};
 use crate::values::*;
 

@@ -179,6 +179,13 @@ fn a_huge_count_time_rate_or_factor_is_refused() {
         ),
         ("[fabric]\nscheduler = 'fixed'", "slice", "ps"),
         ("[packet_switch]", "rate", ""),
+        ("[packet_switch]\nrate = '1M'", "propagation_delay", "ps"),
+        (
+            "[network]",
+            "nodes hosts_per_node uplinks dimensions bulk_dscp hop_limit",
+            "",
+        ),
+        ("[network]", "hop_delay", "ps"),
         ("[runtime]", "control_core buffers mac_table metrics", ""),
         ("[runtime]", "mac_ageing send_wait", "ps"),
         ("[[port]]", "ingress_core egress_core", ""),

@@ -1,14 +1,6 @@
 //! What the fabric tells an output.
 
-use crate::{Cells, Circuit, Slot, Tick, Timing};
-
-/// The way by which cells cross.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Path {
-    #[default]
-    Circuit,
-    PacketSwitch,
-}
+use crate::{Cells, Circuit, Path, Slot, Tick, Timing};
 
 /// A run of cells from the head of one VOQ. Each output gets its grants in the order of crossing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

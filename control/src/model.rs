@@ -5,7 +5,8 @@ use optiq_config::units::{Amount, Picos, Ratio};
 use optiq_config::{Config, ConfigError, FIXED, IDEAL, Release};
 
 use crate::cycle::Cycle;
-use crate::network::{NetworkShape, Sliced};
+use crate::nodes::shape::NetworkShape;
+use crate::nodes::sliced::Sliced;
 use crate::scale::scale_up;
 use crate::schedulers::{self, ALGORITHMS, Algorithm, BatchScheduler};
 use crate::{Cells, Slots, Tick, Timing};

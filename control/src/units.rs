@@ -92,3 +92,11 @@ impl std::ops::Sub for Tick {
         Cells(self.0 - earlier.0)
     }
 }
+
+/// The way by which cells cross.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Path {
+    #[default]
+    Circuit,
+    PacketSwitch,
+}

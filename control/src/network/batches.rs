@@ -4,8 +4,8 @@ use fixedbitset::FixedBitSet;
 use optiq_config::Release;
 
 use super::laying::{Piece, lay};
-use super::queue::{Packet, PacketId, Packets, Queue};
-use super::shape::NetworkShape;
+use crate::nodes::queue::{Packet, PacketId, Packets, Queue};
+use crate::nodes::shape::NetworkShape;
 use crate::schedulers::BatchScheduler;
 use crate::{
     Cells, Circuit, Demand, Entry, Model, Plan, Planner, SchedulerFault, Slot, Tick, Timing,

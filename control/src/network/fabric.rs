@@ -7,10 +7,10 @@ use optiq_config::MAX_PORTS;
 
 use super::batches::Planned;
 use super::calendar::Calendar;
-use super::queue::{Loss, Packet, PacketId, Packets, Queue};
 use super::rules::NetworkRules;
-use super::shape::NetworkShape;
 use super::uplinks::{Action, Uplinks};
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::shape::NetworkShape;
 use crate::{Cells, Circuit, PortId, SchedulerFault, Slot, Tick, Timing};
 
 /// A packet's order is one more than its input, and below that its number on the input.

@@ -1,11 +1,11 @@
 //! The part of a network that may change while it runs: its circuits, routings and limits.
 
 use super::batches::Batches;
-use super::queue::{Loss, Packet, Queue};
-use super::routing::Routing;
-use super::shape::NetworkShape;
-use super::sliced::Sliced;
-use super::timetable::{Slice, Timetable};
+use crate::nodes::queue::{Loss, Packet, Queue};
+use crate::nodes::routing::Routing;
+use crate::nodes::shape::NetworkShape;
+use crate::nodes::sliced::Sliced;
+use crate::nodes::timetable::{Slice, Timetable};
 use crate::{Cells, Model, Scheduling, Tick, VoqLimits};
 
 /// It has the queues, so that a change can be built off the packet path.

@@ -2,11 +2,11 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::queue::{PacketId, Packets};
-use super::routing::Uplink;
 use super::rules::NetworkRules;
-use super::timetable::{Slice, Timetable};
 use crate::bits::ones;
+use crate::nodes::queue::{PacketId, Packets};
+use crate::nodes::routing::Uplink;
+use crate::nodes::timetable::{Slice, Timetable};
 use crate::{Cells, Tick};
 
 #[derive(Clone, Copy, Default)]

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Routing, Terrain, Uplink, unreached, within};
-use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::Slice;
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::timetable::Slice;
 use crate::{Cells, Tick};
 
 struct Direct {

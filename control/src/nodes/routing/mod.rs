@@ -28,7 +28,7 @@ pub(super) struct Terrain {
 }
 
 /// An uplink that is free and lit.
-pub(super) struct Uplink<'a> {
+pub(crate) struct Uplink<'a> {
     pub node: usize,
     pub index: usize,
     pub peer: usize,
@@ -53,7 +53,7 @@ impl Uplink<'_> {
 }
 
 /// Owns the queues of all nodes. A packet that it queues must leave in time, once no more come.
-pub(super) trait Routing: Send {
+pub(crate) trait Routing: Send {
     /// The queue for a packet that has reached a node other than its output's.
     fn route(&mut self, packet: &mut Packet, now: Tick, slice: &Slice) -> Result<&mut Queue, Loss>;
 

@@ -1,13 +1,23 @@
 //! A schedule with several uplinks, in OpenOptics' layout.
 
+use std::sync::Arc;
+
 use crate::error::{ConfigError, Result};
 use crate::fixed::{each_row, lines, peer};
-use crate::settings::Network;
+use crate::units::Picos;
 
 /// In place of a peer.
 pub const DARK: u16 = u16::MAX;
 /// Slices times nodes times uplinks.
 pub const MAX_SCHEDULE_ENTRIES: usize = 1 << 22;
+
+/// The slices of a network that follows a topology or a schedule.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Slices {
+    pub length: Picos,
+    /// `None` with a topology.
+    pub rows: Option<Arc<Rows>>,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rows {
@@ -18,8 +28,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub(super) fn parse(text: String, network: &Network) -> Result<Self> {
-        let &Network { nodes, uplinks, .. } = network;
+    pub(crate) fn parse(text: String, nodes: usize, uplinks: usize) -> Result<Self> {
         let mut peers = Vec::new();
         each_row(&lines(&text), |words| {
             if words.len() != nodes * uplinks {

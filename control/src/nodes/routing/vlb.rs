@@ -6,9 +6,9 @@
 use std::sync::Arc;
 
 use super::{Routing, Terrain, Uplink, unreached, within};
-use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::Slice;
-use crate::network::topology::shale::{self, Digits};
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::timetable::Slice;
+use crate::nodes::topology::shale::{self, Digits};
 use crate::{Cells, Random, Tick};
 
 struct Vlb {

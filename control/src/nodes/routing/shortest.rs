@@ -5,8 +5,8 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::{Builder, Routing, Terrain, Uplink, unreached};
-use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::{Slice, Timetable};
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::timetable::{Slice, Timetable};
 use crate::{Cells, Random, Tick};
 
 const MAX_TABLE_BYTES: usize = 1 << 28;

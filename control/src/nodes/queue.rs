@@ -6,7 +6,7 @@ use crate::{Cells, PortId};
 
 /// A packet's place, from 1. It is used again once the packet has gone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct PacketId(pub(super) u32);
+pub struct PacketId(pub(crate) u32);
 
 impl PacketId {
     const NONE: Self = Self(0);
@@ -29,7 +29,7 @@ pub enum Loss {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Packet {
+pub(crate) struct Packet {
     /// Of packets that reach a node at one time, the lowest joins its queue first.
     pub order: u64,
     pub next: PacketId,
@@ -60,7 +60,7 @@ impl Packet {
     }
 }
 
-pub(super) struct Packets {
+pub(crate) struct Packets {
     all: Vec<Packet>,
     /// A stack, since the place that was freed last is likely still in the cache.
     vacant: PacketId,
@@ -127,7 +127,7 @@ impl IndexMut<PacketId> for Packets {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Queue {
+pub(crate) struct Queue {
     head: PacketId,
     tail: PacketId,
     pub cells: Cells,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use optiq_config::{TimeFlow, TimeFlowTable};
 
 use super::{Builder, Routing, Terrain, Uplink, and_more, within};
-use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::{Slice, Step};
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::timetable::{Slice, Step};
 use crate::{Cells, Tick};
 
 /// Bounds the search for faults, in hops followed.

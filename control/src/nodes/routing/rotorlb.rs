@@ -6,8 +6,8 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::{Routing, Terrain, Uplink, unreached, within};
-use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::Slice;
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::timetable::Slice;
 use crate::{Cells, Tick};
 
 /// What a node has for one destination, besides its queues.

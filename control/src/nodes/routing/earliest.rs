@@ -7,8 +7,8 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::{Routing, Terrain, Uplink, unreached};
-use crate::network::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::network::timetable::Slice;
+use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
+use crate::nodes::timetable::Slice;
 use crate::{Cells, Tick};
 
 const UNREACHED: Label = Label {

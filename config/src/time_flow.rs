@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use crate::error::{ConfigError, Result};
 use crate::fixed::lines;
-use crate::settings::Network;
 use crate::text::quote;
 use crate::units::parse_count;
 
@@ -39,7 +38,12 @@ pub struct TimeFlowTable {
 }
 
 impl TimeFlowTable {
-    pub(super) fn parse(text: String, origin: String, network: &Network) -> Result<Self> {
+    pub(crate) fn parse(
+        text: String,
+        origin: String,
+        nodes: usize,
+        uplinks: usize,
+    ) -> Result<Self> {
         let rows = lines(&text).into_iter();
         let rows = rows.map(|(line, text)| (line, cells(text)));
         let mut rows = rows.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty()));
@@ -67,7 +71,7 @@ impl TimeFlowTable {
                 return Err(refuse(why));
             }
             let cells = places.map(|place| cells.get(place).copied().unwrap_or_default());
-            let entry = entry(line, cells, network).map_err(refuse)?;
+            let entry = entry(line, cells, nodes, uplinks).map_err(refuse)?;
             let key = (entry.node, entry.destination, entry.arrival_slice);
             if let Some(earlier) = seen.insert(key, line) {
                 return Err(refuse(format!(
@@ -125,7 +129,7 @@ fn find_columns(heading: &[&str]) -> Result<[usize; 5], String> {
     Ok(places)
 }
 
-fn entry(line: usize, cells: [&str; 5], network: &Network) -> Result<TimeFlow, String> {
+fn entry(line: usize, cells: [&str; 5], nodes: usize, uplinks: usize) -> Result<TimeFlow, String> {
     let number = |column: usize| {
         parse_count(cells[column]).map_err(|_| {
             let (name, cell, all) = (COLUMNS[column], quote(cells[column]), COLUMNS.join(","));
@@ -142,10 +146,10 @@ fn entry(line: usize, cells: [&str; 5], network: &Network) -> Result<TimeFlow, S
     };
     Ok(TimeFlow {
         line,
-        node: below(0, network.nodes)?,
-        destination: below(1, network.nodes)?,
+        node: below(0, nodes)?,
+        destination: below(1, nodes)?,
         arrival_slice: (cells[2] != "*").then(|| number(2)).transpose()?,
-        uplink: below(3, network.uplinks)?,
+        uplink: below(3, uplinks)?,
         send_slice: number(4)?,
     })
 }

@@ -75,7 +75,7 @@ impl Sliced {
     }
 
     /// With empty queues.
-    pub(super) fn build_routings(&self) -> Vec<Box<dyn Routing>> {
+    pub(crate) fn build_routings(&self) -> Vec<Box<dyn Routing>> {
         let build = |routing: &&Builder| (routing.build)(self.terrain.clone());
         self.routings.iter().map(build).collect()
     }

@@ -1,28 +1,14 @@
 //! The rules that join `[network]` to the other settings.
 
-mod rows;
-mod time_flow;
-
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
-pub use self::rows::{DARK, MAX_SCHEDULE_ENTRIES, Rows};
-pub use self::time_flow::{TimeFlow, TimeFlowTable};
 use crate::error::Result;
 use crate::fixed::check_slice;
 use crate::given::Given;
+use crate::rows::{Rows, Slices};
 use crate::settings::{DIRECT, FIXED, Fabric, IDEAL, MAX_PORTS, Network, TABLE};
 use crate::table::Table;
-use crate::units::Picos;
-
-/// The slices of a network that follows a topology or a schedule.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Slices {
-    pub length: Picos,
-    /// `None` with a topology.
-    pub rows: Option<Arc<Rows>>,
-}
+use crate::time_flow::TimeFlowTable;
 
 impl Network {
     pub fn ports(&self) -> usize {
@@ -76,7 +62,11 @@ impl Network {
         check_slice(length, dark).map_err(|why| fabric_table.error("slice", why))?;
         let rows = match (&self.topology, schedule) {
             (Some(_), None) => None,
-            (None, Some(given)) => Some(given.parse(|text| Rows::parse(text, self))?.into()),
+            (None, Some(given)) => Some(
+                given
+                    .parse(|text| Rows::parse(text, self.nodes, self.uplinks))?
+                    .into(),
+            ),
             (Some(_), Some(_)) => {
                 return Err(table.error("topology", "a schedule is given too; keep one"));
             }
@@ -95,7 +85,8 @@ impl Network {
             let why = "\"table\" needs a time-flow table; add table_file = \"...\"";
             let given = time_flow.ok_or_else(|| table.error(key, why))?;
             let origin = given.origin();
-            let parsed = given.parse(|text| TimeFlowTable::parse(text, origin, self))?;
+            let parsed =
+                given.parse(|text| TimeFlowTable::parse(text, origin, self.nodes, self.uplinks))?;
             self.time_flow = Some(parsed.into());
         }
         Ok(())
