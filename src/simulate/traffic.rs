@@ -159,7 +159,7 @@ impl Feed {
         in_range && !self.simulation.has_failed() && !self.simulation.observer().has_failed()
     }
 
-    #[inline]
+    #[inline(always)]
     fn offer(&mut self, offer: Offer) -> bool {
         let Offer {
             id,

@@ -11,7 +11,7 @@ use crate::stats::TimingCounters;
 
 impl Output {
     /// A packet's row in the log, up to its departure.
-    #[inline]
+    #[inline(always)]
     pub fn record(&self, departure: &Departure) -> Record {
         Record {
             id: match &self.overtaking {

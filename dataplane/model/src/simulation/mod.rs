@@ -127,6 +127,7 @@ impl<O: Observer> Simulation<O> {
     }
 
     /// The same for a packet that a network's second routing is to take, if it has one.
+    #[inline(never)]
     pub fn offer_bulk(
         &mut self,
         id: u64,
