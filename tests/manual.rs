@@ -60,6 +60,11 @@ fn anchor(line: &str) -> Option<String> {
     Some(anchor)
 }
 
+fn has_section(page: &Path, section: &str) -> bool {
+    let text = prose(page);
+    text.lines().filter_map(anchor).any(|it| it == section)
+}
+
 #[test]
 fn every_relative_link_and_anchor_resolves() {
     let pages = pages(Path::new(env!("CARGO_MANIFEST_DIR")), 1);
@@ -73,11 +78,8 @@ fn every_relative_link_and_anchor_resolves() {
                 "" => page.clone(),
                 _ => page.with_file_name(file),
             };
-            let has_section = || {
-                let text = prose(&target);
-                section.is_empty() || text.lines().filter_map(anchor).any(|it| it == section)
-            };
-            if !(link.contains("://") || target.exists() && has_section()) {
+            let resolves = target.exists() && (section.is_empty() || has_section(&target, section));
+            if !resolves && !link.contains("://") {
                 broken.push(format!("{}: {link}", page.display()));
             }
         }
