@@ -1,6 +1,7 @@
 //! `optiq lab`: namespaces and veth pairs around a switch.
 
 use std::ffi::OsString;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -10,6 +11,7 @@ use optiq_config::{Driver, MAX_LIVE_PORTS};
 use serde_json::{Value, json};
 
 use crate::lab::{self, Directory, Request, Settings};
+use crate::management::Client;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,6 +38,13 @@ enum Action {
         #[arg(trailing_var_arg = true, value_name = "COMMAND")]
         words: Vec<OsString>,
     },
+    /// Make a running container, or another network namespace, one of the hosts
+    Attach {
+        /// The host whose place it takes: h0, h1 and so on
+        host: String,
+        /// A Podman or Docker container's name, a pid, or a path such as /run/netns/NAME
+        target: String,
+    },
     /// Run flows between the hosts with the kernel's TCP, and time them
     Flows(Box<super::lab_flows::Args>),
     /// Show the hosts and the switch
@@ -49,6 +58,14 @@ enum Action {
     /// The background half of `up`
     #[command(hide = true)]
     Keep,
+    /// Print the configuration that a lab would choose for these devices, for `optiq.mininet`
+    #[command(hide = true)]
+    Settings {
+        #[arg(long)]
+        config: Option<PathBuf>,
+        #[arg(required = true)]
+        devices: Vec<String>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -165,10 +182,21 @@ impl Args {
                 let (program, arguments) = words.split_first().unwrap_or((&shell, &[]));
                 lab::exec(&directory, &host, dilated, program, arguments)
             }
+            Action::Attach { host, target } => {
+                lab::attach(&directory, &host, &target).map(|()| ExitCode::SUCCESS)
+            }
             Action::Flows(flows) => flows.run(&directory),
             Action::Status { json } => lab::status(&directory, json),
+            Action::Settings { config, devices } => {
+                let text = lab::settings_for(config.as_deref(), &devices)?;
+                io::stdout().write_all(text.as_bytes())?;
+                Ok(ExitCode::SUCCESS)
+            }
             Action::Down => lab::down(&directory).map(|()| ExitCode::SUCCESS),
-            Action::Keep => lab::run_daemon(&directory).map(|()| ExitCode::SUCCESS),
+            Action::Keep => {
+                lab::run_daemon(&directory, |socket| Client::connect(socket)?.summary())
+                    .map(|()| ExitCode::SUCCESS)
+            }
         }
     }
 }

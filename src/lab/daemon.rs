@@ -4,15 +4,17 @@ use std::fmt::Write as _;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::process::ExitStatus;
+use std::sync::mpsc;
+use std::thread;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
 use optiq_config::Config;
-use optiq_netns::Network;
 use optiq_workers::Layout;
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
+use super::attach::{self, AskSwitch, Call, Wiring};
 use super::directory::{CONFIG, Directory, HOSTS, Lock, SWITCH_OUTPUT};
 use super::hosts;
 use super::state::{Held, ID_VARIABLE, State, SwitchEnd, SwitchState};
@@ -21,19 +23,41 @@ use super::up::{Spec, SwitchSpec, already_up};
 
 const HIGHEST_PRIORITY: i32 = -20;
 
+enum Event {
+    Signal(i32),
+    Attach(Call),
+}
+
 /// Reads a [`Spec`] from standard input, and answers with one byte when the lab is up.
-pub fn run_daemon(directory: &Directory) -> Result<()> {
+pub fn run_daemon(directory: &Directory, ask_switch: AskSwitch) -> Result<()> {
     let spec: Spec = serde_json::from_reader(io::stdin()).context("use `optiq lab up`")?;
     let mut signals = Signals::new([SIGCHLD, SIGHUP, SIGINT, SIGTERM])?;
     let lock = directory.lock()?.ok_or_else(|| already_up(directory))?;
-    let mut lab = match Lab::build(directory, spec, &lock) {
+    let (sender, events) = mpsc::channel();
+    let built = pass_on_calls(directory, sender.clone())
+        .and_then(|()| Lab::build(directory, spec, &lock, ask_switch));
+    let mut lab = match built {
         Ok(lab) => lab,
         Err(error) => {
             directory.remove(lock)?;
             return Err(error);
         }
     };
-    for signal in signals.forever() {
+    thread::spawn(move || {
+        signals
+            .forever()
+            .try_for_each(|it| sender.send(Event::Signal(it)))
+    });
+    for event in events {
+        let signal = match event {
+            Event::Signal(signal) => signal,
+            Event::Attach(call) => {
+                let save = |state: &State| directory.save(state, &lock);
+                let device = lab.wiring.attach(&call, &mut lab.state, save);
+                call.answer(device);
+                continue;
+            }
+        };
         let is_last = signal != SIGCHLD;
         let status = match &mut lab.switch {
             Some(switch) if is_last => Some(switch.stop()?),
@@ -52,14 +76,25 @@ pub fn run_daemon(directory: &Directory) -> Result<()> {
     Ok(())
 }
 
+fn pass_on_calls(directory: &Directory, events: mpsc::Sender<Event>) -> Result<()> {
+    let mut calls = attach::listen(directory).context("cannot make the lab's socket")?;
+    thread::spawn(move || calls.try_for_each(|call| events.send(Event::Attach(call))));
+    Ok(())
+}
+
 struct Lab {
     switch: Option<Switch>,
     state: State,
-    network: Network,
+    wiring: Wiring,
 }
 
 impl Lab {
-    fn build(directory: &Directory, spec: Spec, lock: &Lock) -> Result<Self> {
+    fn build(
+        directory: &Directory,
+        spec: Spec,
+        lock: &Lock,
+        ask_switch: AskSwitch,
+    ) -> Result<Self> {
         let text = spec.switch.as_ref().map(|switch| &switch.config);
         let config = text.map(|text| Config::parse(text, CONFIG)).transpose()?;
         let network = hosts::create(spec.hosts, spec.mtu, config.as_ref())?;
@@ -77,14 +112,17 @@ impl Lab {
                 .collect::<io::Result<_>>()?,
             has_ipv6: network.hosts.iter().all(|host| host.has_ipv6),
             dilation: config.as_ref().map(|it| it.fabric.dilation.to_f64()),
-            host_cores: config.map(|it| it.runtime.host_cores).unwrap_or_default(),
+            host_cores: config
+                .as_ref()
+                .map(|it| it.runtime.host_cores.clone())
+                .unwrap_or_default(),
             switch: None,
         };
         fs::write(directory.file(HOSTS), hosts_file(&state))?;
         let mut lab = Self {
             switch: None,
             state,
-            network,
+            wiring: Wiring::new(network, config, ask_switch),
         };
         if let Some(spec) = spec.switch {
             lab.start_switch(directory, spec)?;
@@ -113,7 +151,7 @@ impl Lab {
                 .create(true)
                 .open(output)?,
         };
-        let switch = Switch::start(&self.network.switch, files, |command| {
+        let switch = Switch::start(&self.wiring.network.switch, files, |command| {
             command.env(ID_VARIABLE, &self.state.id);
         })?;
         self.state.switch = Some(SwitchState {

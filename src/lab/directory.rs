@@ -19,6 +19,7 @@ pub const DEFAULT_NAME: &str = "default";
 pub const NAME_VARIABLE: &str = "OPTIQ_LAB";
 const PARENT_VARIABLE: &str = "OPTIQ_LAB_DIR";
 
+pub const ATTACH_SOCKET: &str = "attach.sock";
 pub const CONFIG: &str = "switch.toml";
 pub const CONTROL_SOCKET: &str = "control.sock";
 pub const HOSTS: &str = "hosts";
@@ -27,7 +28,8 @@ const STATE: &str = "lab.json";
 const NEXT_STATE: &str = "lab.json.new";
 const LOCK: &str = "lab.lock";
 /// Every file that a lab makes. The lock comes last, so that it guards the removal of the rest.
-const FILES: [&str; 7] = [
+const FILES: [&str; 8] = [
+    ATTACH_SOCKET,
     CONFIG,
     CONTROL_SOCKET,
     HOSTS,

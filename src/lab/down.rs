@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
-use optiq_netns::Namespace;
+use rustix::process::getpid;
 
 use super::directory::{Directory, SWITCH_OUTPUT};
 use super::process::Process;
@@ -39,7 +39,7 @@ pub fn down(directory: &Directory) -> Result<()> {
 fn stop(directory: &Directory, daemon: &Process) -> Result<()> {
     if let Some(state) = directory.state() {
         ensure!(
-            !is_inside(&state, Namespace::open("/proc/self/ns/net")?.inode()?),
+            !Process::open(getpid())?.is_some_and(|this| state.owns(&this)),
             "this would end the shell that it runs in; leave the lab first"
         );
         // While we hold the namespaces too, no other can get their numbers.
@@ -81,20 +81,12 @@ pub fn clear_remains(directory: &Directory) -> Result<Option<SwitchState>> {
     Ok(switch)
 }
 
-fn is_inside(state: &State, network: u64) -> bool {
-    state.namespaces().any(|held| held.inode == network)
-}
-
-/// Ends the chosen processes in the lab's namespaces, which would otherwise keep them alive.
+/// Ends the chosen programs of the lab, which would otherwise keep its namespaces alive.
 fn end_programs(state: &State, is_chosen: impl Fn(&Process) -> bool) -> Result<()> {
     // A program may start another as it ends.
     for _ in 0..5 {
         let programs: Vec<_> = Process::all()?
-            .filter(|process| {
-                process
-                    .network()
-                    .is_some_and(|network| is_inside(state, network))
-            })
+            .filter(|process| state.owns(process))
             .filter(|process| process.pid() != std::process::id() && is_chosen(process))
             .collect();
         if programs.is_empty() {

@@ -9,9 +9,7 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 use optiq_config::text::quote;
-use optiq_netns::{
-    HOST_DEVICE, host_name, join_user_namespace, keep_to_cores, take_hostname, unshare_mounts,
-};
+use optiq_netns::{host_name, join_user_namespace, keep_to_cores, take_hostname, unshare_mounts};
 use rustix::fs::{StatVfsMountFlags, statvfs};
 use rustix::mount::{MountFlags, MountPropagationFlags, mount, mount_bind, mount_change};
 
@@ -21,7 +19,7 @@ use super::state::{ID_VARIABLE, SWITCH};
 use crate::failure::bad_input;
 
 /// These libraries see that their peers are on one machine, and would go round the switch.
-const THROUGH_THE_NETWORK: [(&str, &str); 10] = [
+const THROUGH_THE_NETWORK: [(&str, &str); 9] = [
     ("UCX_TLS", "tcp,self"),
     // With it, MPICH 4.0 often hangs at its end on a network that has delay.
     ("UCX_TCP_PUT_ENABLE", "n"),
@@ -32,7 +30,6 @@ const THROUGH_THE_NETWORK: [(&str, &str); 10] = [
     ("NCCL_SHM_DISABLE", "1"),
     ("NCCL_P2P_DISABLE", "1"),
     ("NCCL_NET", "Socket"),
-    ("GLOO_SOCKET_IFNAME", HOST_DEVICE),
 ];
 
 /// Returns only if the program could not be started.
@@ -80,6 +77,7 @@ pub fn exec(
         command.envs(
             THROUGH_THE_NETWORK
                 .into_iter()
+                .chain([("GLOO_SOCKET_IFNAME", held.device())])
                 .filter(|(name, _)| env::var_os(name).is_none()),
         );
     }

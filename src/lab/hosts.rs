@@ -5,21 +5,25 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use optiq_config::Config;
-use optiq_netns::{Host, Network, Plan, Wire};
+use optiq_netns::{Host, Namespace, Network, Plan, Wire};
 
 /// Linux's least retransmission timeout, and how far dilation may take it. Its most is 120 s.
 const LEAST_RTO: Duration = Duration::from_millis(200);
 const LONGEST_LEAST_RTO: Duration = Duration::from_secs(60);
-/// The settings under `/proc/sys/net` that are times. Kernels lack some.
+/// The settings under `/proc/sys/net` that are times, with `*` for a device. Kernels lack some.
 const TIMES: [&str; 7] = [
     "ipv4/tcp_comp_sack_delay_ns",
     "ipv4/tcp_comp_sack_slack_ns",
     "ipv4/tcp_min_rtt_wlen",
-    "ipv4/neigh/eth0/retrans_time_ms",
-    "ipv4/neigh/eth0/base_reachable_time_ms",
-    "ipv6/neigh/eth0/retrans_time_ms",
-    "ipv6/neigh/eth0/base_reachable_time_ms",
+    "ipv4/neigh/*/retrans_time_ms",
+    "ipv4/neigh/*/base_reachable_time_ms",
+    "ipv6/neigh/*/retrans_time_ms",
+    "ipv6/neigh/*/base_reachable_time_ms",
 ];
+/// The other settings that [`fit`] may change.
+const OTHERS: [&str; 3] = [ECN, "ipv4/tcp_rto_min_us", LEAST_BURST];
+const ECN: &str = "ipv4/tcp_ecn";
+const LEAST_BURST: &str = "ipv4/tcp_min_tso_segs";
 /// The kernel's limit on `tcp_min_rtt_wlen`. It allows more for the others.
 const LONGEST_RTT_WINDOW: u64 = 86_400;
 /// TCP makes its GSO packets as long as it sends in this time, within the least and the most bytes.
@@ -41,19 +45,45 @@ pub fn create(hosts: u8, mtu: u32, switch: Option<&Config>) -> Result<Network> {
     let network = Network::create_steered(plan, cores).context(
         "cannot make the hosts (the kernel needs its veth module: `sudo modprobe veth`)",
     )?;
-    for (index, host) in network.hosts.iter().enumerate() {
-        (host.expect_neighbours(&network.hosts)).context("cannot make the hosts' ARP tables")?;
-        if let Some(Err(error)) = switch.map(|config| fit(host, config, mtu)) {
-            tracing::warn!("h{index} keeps some of the kernel's own TCP settings: {error}");
-        }
+    for index in 0..network.hosts.len() {
+        equip(&network, index, switch)?;
     }
     Ok(network)
 }
 
-fn fit(host: &Host, config: &Config, mtu: u32) -> io::Result<()> {
+/// Gives a host that was just plugged its neighbours and its settings.
+pub fn equip(network: &Network, index: usize, switch: Option<&Config>) -> Result<FormerSettings> {
+    let host = &network.hosts[index];
+    (host.expect_neighbours(&network.hosts)).context("cannot make the hosts' ARP tables")?;
+    let read = |path| Some((path, host.namespace.read_sysctl(path).ok()?));
+    let lasting = TIMES.into_iter().filter(|path| !path.contains('*'));
+    let mut values: Vec<_> = lasting.chain(OTHERS).filter_map(read).collect();
+    if let Some(Err(error)) = switch.map(|config| fit(host, config)) {
+        tracing::warn!("h{index} keeps some of the kernel's own TCP settings: {error}");
+    }
+    values.retain(|former| read(former.0).as_ref() != Some(former));
+    let namespace = host.namespace.clone();
+    Ok(FormerSettings { namespace, values })
+}
+
+/// What [`equip`] changed that outlasts a host's device.
+pub struct FormerSettings {
+    namespace: Namespace,
+    values: Vec<(&'static str, String)>,
+}
+
+impl FormerSettings {
+    pub fn restore(self) {
+        for (path, value) in self.values {
+            let _ = self.namespace.sysctl(path, &value);
+        }
+    }
+}
+
+fn fit(host: &Host, config: &Config) -> io::Result<()> {
     let (fabric, namespace) = (&config.fabric, &host.namespace);
     if fabric.line_ecn_threshold.is_some() {
-        namespace.sysctl("ipv4/tcp_ecn", "1")?;
+        namespace.sysctl(ECN, "1")?;
     }
     let dilation = fabric.dilation.to_f64();
     if dilation == 1.0 {
@@ -61,7 +91,9 @@ fn fit(host: &Host, config: &Config, mtu: u32) -> io::Result<()> {
     }
     host.set_least_rto(LEAST_RTO.mul_f64(dilation).min(LONGEST_LEAST_RTO))?;
     for path in TIMES {
-        let undilated = match namespace.read_sysctl(path) {
+        // The switch's end has the kernel's own values, whatever an attached host had.
+        let at_port = path.replace('*', host.port.name());
+        let undilated = match host.port.namespace().read_sysctl(&at_port) {
             Err(error) if error.kind() == ErrorKind::NotFound => continue,
             text => text?.trim().parse::<f64>().map_err(io::Error::other)?,
         };
@@ -70,11 +102,15 @@ fn fit(host: &Host, config: &Config, mtu: u32) -> io::Result<()> {
         } else {
             i32::MAX as u64
         };
-        namespace.sysctl(path, &((undilated * dilation) as u64).min(most).to_string())?;
+        let path = path.replace('*', host.device.name());
+        namespace.sysctl(
+            &path,
+            &((undilated * dilation) as u64).min(most).to_string(),
+        )?;
     }
     // TCP sees the slower rate, and would send shorter bursts than at the modelled one.
     let burst_bytes = (fabric.line_rate.0 as f64 / 8.0 * BURST_SECONDS).min(LONGEST_BURST_BYTES);
     let segments =
-        (burst_bytes as u64 / u64::from(mtu)).clamp(LEAST_BURST_SEGMENTS, u8::MAX.into());
-    namespace.sysctl("ipv4/tcp_min_tso_segs", &segments.to_string())
+        (burst_bytes as u64 / u64::from(host.wire.mtu)).clamp(LEAST_BURST_SEGMENTS, u8::MAX.into());
+    namespace.sysctl(LEAST_BURST, &segments.to_string())
 }

@@ -4,6 +4,7 @@
 //! Its directory has a lock that the daemon holds, so a crash or a reboot cannot leave a lab
 //! that looks alive, and no process is ever found by a number read from a file.
 
+mod attach;
 mod calibrate;
 mod daemon;
 mod defaults;
@@ -13,6 +14,7 @@ mod down;
 mod exec;
 mod flows;
 mod hosts;
+mod own_devices;
 mod privilege;
 mod process;
 mod settings;
@@ -24,12 +26,14 @@ mod up;
 
 use std::path::PathBuf;
 
+pub use attach::attach;
 pub use daemon::run_daemon;
 pub use defaults::{Machine, line_queue};
 pub use directory::{DEFAULT_NAME, Directory, NAME_VARIABLE, parse_name};
 pub use down::down;
 pub use exec::exec;
 pub use flows::{FlowRequest, LiveLab};
+pub use own_devices::settings_for;
 pub use privilege::acquire_privileges;
 pub use settings::{DEFAULT_MTU, Settings};
 pub use status::status;

@@ -36,6 +36,30 @@ pub fn port_tables(hosts: u8) -> String {
     (0..hosts).map(table).collect()
 }
 
+/// The user's file, with these `[[port]]` tables if it has no ports.
+pub fn load(file: Option<&Path>, tables: &str) -> Result<Config> {
+    let mut source = match file {
+        Some(path) => File::open(path)
+            .and_then(|file| text::read_all(file, MAX_CONFIG_BYTES))
+            .map_err(|error| {
+                bad_input(format!(
+                    "cannot read {}: {error}; check --config",
+                    path.display()
+                ))
+            })?,
+        None => String::new(),
+    };
+    let lacks_ports = source.parse::<toml::Table>().is_ok_and(|table| {
+        let count = |name, key| table.get(name).and_then(|table| table.get(key));
+        let count = count("fabric", "ports").or(count("network", "nodes"));
+        count.is_none() && !table.contains_key("port")
+    });
+    if lacks_ports {
+        source += tables;
+    }
+    Config::parse(&source, file.unwrap_or(Path::new(""))).map_err(bad_input)
+}
+
 impl Settings {
     pub fn hosts_without_switch(&self) -> u8 {
         self.hosts.unwrap_or(DEFAULT_HOSTS)
@@ -43,7 +67,10 @@ impl Settings {
 
     /// The number of hosts, and the switch's configuration without the lab's defaults.
     pub fn resolve(&self) -> Result<(u8, Config)> {
-        let base = self.base()?;
+        let base = load(
+            self.file.as_deref(),
+            &port_tables(self.hosts_without_switch()),
+        )?;
         let patch = json!({"fabric": {"ports": null}, "port": self.ports(&base)});
         let mut config = base.patched(&patch).map_err(bad_input)?;
         if self.changes.is_object() {
@@ -80,30 +107,6 @@ impl Settings {
             return Err(bad_input(config.error_at("runtime.host_cores", why)));
         }
         (config.patched(&machine.defaults(config, self.mtu))).map_err(bad_input)
-    }
-
-    /// The user's file, with a port for each host if it has no ports.
-    fn base(&self) -> Result<Config> {
-        let mut source = match &self.file {
-            Some(path) => File::open(path)
-                .and_then(|file| text::read_all(file, MAX_CONFIG_BYTES))
-                .map_err(|error| {
-                    bad_input(format!(
-                        "cannot read {}: {error}; check --config",
-                        path.display()
-                    ))
-                })?,
-            None => String::new(),
-        };
-        let lacks_ports = source.parse::<toml::Table>().is_ok_and(|table| {
-            let count = |name, key| table.get(name).and_then(|table| table.get(key));
-            let count = count("fabric", "ports").or(count("network", "nodes"));
-            count.is_none() && !table.contains_key("port")
-        });
-        if lacks_ports {
-            source += &port_tables(self.hosts_without_switch());
-        }
-        Config::parse(&source, self.file.as_deref().unwrap_or(Path::new(""))).map_err(bad_input)
     }
 
     /// The ports of `base`, each with a device and its driver.

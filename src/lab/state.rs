@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use optiq_netns::{Addresses, Namespace, host_name};
+use optiq_netns::{Addresses, HOST_DEVICE, Namespace, host_name};
 use serde::{Deserialize, Serialize};
 
 use super::process::Process;
@@ -50,6 +50,15 @@ pub struct SwitchEnd {
 pub struct Held {
     descriptor: i32,
     pub inode: u64,
+    /// Present if the lab did not make it.
+    pub attached: Option<Attached>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct Attached {
+    /// As the user named it.
+    pub target: String,
+    pub device: String,
 }
 
 impl Held {
@@ -57,7 +66,13 @@ impl Held {
         Ok(Self {
             descriptor: namespace.as_fd().as_raw_fd(),
             inode: namespace.inode()?,
+            attached: None,
         })
+    }
+
+    /// The name of a host's end of its wire.
+    pub fn device(&self) -> &str {
+        self.attached.as_ref().map_or(HOST_DEVICE, |it| &it.device)
     }
 
     pub fn open(&self, daemon: &Process) -> Result<Namespace> {
@@ -73,6 +88,13 @@ impl Held {
 impl State {
     pub fn namespaces(&self) -> impl Iterator<Item = &Held> {
         self.hosts.iter().chain([&self.switch_namespace])
+    }
+
+    /// Whether a process is one of the lab's programs. An attached host has others too.
+    pub fn owns(&self, process: &Process) -> bool {
+        let network = process.network();
+        let held = self.namespaces().find(|held| Some(held.inode) == network);
+        held.is_some_and(|it| it.attached.is_none() || process.has_variable(ID_VARIABLE, &self.id))
     }
 
     /// Each host's number, name and addresses.

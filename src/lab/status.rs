@@ -4,10 +4,12 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
-use optiq_netns::{HOST_DEVICE, port_name};
+use optiq_config::text::quote;
+use optiq_netns::port_name;
 use serde_json::{Value, json};
 
 use super::directory::{DEFAULT_NAME, Directory, NAME_VARIABLE, SWITCH_OUTPUT};
+use super::process::Process;
 use super::state::{State, SwitchState};
 
 /// Fails if the lab is not up, or if its switch has ended.
@@ -32,14 +34,16 @@ pub fn status(directory: &Directory, json: bool) -> Result<ExitCode> {
 
 fn to_json(directory: &Directory, state: &State, daemon: u32) -> Value {
     let hosts = state.named_hosts().map(|(index, name, addresses)| {
+        let held = &state.hosts[usize::from(index)];
         json!({
             "name": name,
             "port": index,
-            "device": HOST_DEVICE,
+            "device": held.device(),
             "switch_device": port_name(index),
             "mac": mac_text(addresses.mac),
             "ipv4": addresses.ipv4,
             "ipv6": state.has_ipv6.then_some(addresses.ipv6),
+            "attached": held.attached.as_ref().map(|it| &it.target),
         })
     });
     let switch = state.switch.as_ref().map(|switch| {
@@ -102,6 +106,7 @@ fn write_text(out: &mut impl Write, directory: &Directory, state: &State) -> io:
             &port_name(index),
         ])?;
     }
+    write_attached(out, state)?;
     let exec = directory.command("exec");
     writeln!(out, "\nTry:")?;
     if state.switch.is_none() {
@@ -115,6 +120,29 @@ fn write_text(out: &mut impl Write, directory: &Directory, state: &State) -> io:
         name => writeln!(out, "  {NAME_VARIABLE}={name} optiq stats")?,
     }
     writeln!(out, "  {}", directory.command("down"))
+}
+
+fn write_attached(out: &mut impl Write, state: &State) -> io::Result<()> {
+    let mut gap = "\n";
+    for ((_, name, _), held) in state.named_hosts().zip(&state.hosts) {
+        let Some(attached) = &held.attached else {
+            continue;
+        };
+        let (target, device) = (quote(&attached.target), &attached.device);
+        write!(
+            out,
+            "{}{name} is {target}, on its {device}.",
+            std::mem::take(&mut gap)
+        )?;
+        if !Process::all()?.any(|it| it.network() == Some(held.inode) && !state.owns(&it)) {
+            write!(
+                out,
+                " Nothing of its own runs there; after a restart, attach it again."
+            )?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
 }
 
 fn mac_text(mac: [u8; 6]) -> String {

@@ -16,7 +16,7 @@ use optiq_config::Config;
 use optiq_config::units::Picos;
 use optiq_control::Model;
 use optiq_flows::Framing;
-use optiq_netns::{HOST_DEVICE, Namespace, join_user_namespace, keep_to_cores};
+use optiq_netns::{Namespace, join_user_namespace, keep_to_cores};
 use serde_json::json;
 
 use self::clock::Clock;
@@ -92,7 +92,7 @@ impl LiveLab {
         let (model, before) = (Model::new(&self.config)?, switch_summary()?);
         let hosts =
             (self.enter()).context("cannot enter the hosts (be the user that ran `lab up`)")?;
-        let framing = Framing::new(hosts[0].device(HOST_DEVICE).link()?.mtu);
+        let framing = Framing::new(hosts[0].device(self.state.hosts[0].device()).link()?.mtu);
         let endpoint = |(host, namespace)| Endpoint::new(host, namespace, &request.transport);
         let endpoints = (0..).zip(hosts).map(endpoint).collect::<Result<_>>()?;
         transfer::prepare();

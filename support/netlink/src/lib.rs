@@ -2,6 +2,7 @@
 
 mod link;
 mod message;
+mod route;
 mod tcp;
 mod xdp;
 

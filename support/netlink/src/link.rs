@@ -143,16 +143,19 @@ fn parse_address(message: &Message) -> Option<Address> {
     let (header, rest) = message.payload.split_at_checked(8)?;
     // Where both are given, IFA_ADDRESS is the far end of a point-to-point link.
     let bytes = find(rest, libc::IFA_LOCAL).or_else(|| find(rest, libc::IFA_ADDRESS))?;
-    let ip = match header[0].into() {
-        libc::AF_INET => IpAddr::from(*bytes.first_chunk::<4>()?),
-        libc::AF_INET6 => IpAddr::from(*bytes.first_chunk::<16>()?),
-        _ => return None,
-    };
     Some(Address {
         link: number(header, 4)?,
-        ip,
+        ip: parse_ip(header[0], bytes)?,
         prefix_len: header[1],
     })
+}
+
+pub(super) fn parse_ip(family: u8, bytes: &[u8]) -> Option<IpAddr> {
+    match family.into() {
+        libc::AF_INET => Some(IpAddr::from(*bytes.first_chunk::<4>()?)),
+        libc::AF_INET6 => Some(IpAddr::from(*bytes.first_chunk::<16>()?)),
+        _ => None,
+    }
 }
 
 fn text(value: &[u8]) -> String {

@@ -1,7 +1,7 @@
 //! One network namespace, and running code in it.
 
 use std::fs::{self, File};
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -57,6 +57,12 @@ impl Namespace {
     /// Sets one of the namespace's own settings, by its path under `/proc/sys/net`.
     pub fn sysctl(&self, path: &str, value: &str) -> io::Result<()> {
         self.run(|| fs::write(Path::new("/proc/sys/net").join(path), value))
+    }
+}
+
+impl From<OwnedFd> for Namespace {
+    fn from(descriptor: OwnedFd) -> Self {
+        Self(Arc::new(descriptor.into()))
     }
 }
 

@@ -5,11 +5,12 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use ipnet::IpNet;
 use rustix::net::sockopt;
 
 use crate::{Device, Namespace, Wire, is_privileged};
 
-/// The name of every host's one device.
+/// The name of a host's device, in a namespace that was made for it.
 pub const HOST_DEVICE: &str = "eth0";
 
 /// The least MTU at which Linux runs IPv6.
@@ -21,6 +22,9 @@ const IPV4_GROUPS: [(Ipv4Addr, u8); 2] =
 
 /// From Linux 6.3, the steering of a namespace's new devices. A user namespace may set its own.
 const RPS_DEFAULT: &str = "core/rps_default_mask";
+
+/// Stands for a namespace's future devices, in the paths of its settings.
+const NEW_DEVICES: &str = "default";
 
 /// Whether hosts' network stacks can be moved. Call it before this process makes a user namespace.
 pub fn can_steer() -> bool {
@@ -112,13 +116,19 @@ pub struct Host {
     pub port: Device,
     /// False if the plan, the MTU or the kernel rules IPv6 out.
     pub has_ipv6: bool,
-    wire: Wire,
+    pub wire: Wire,
+    /// Where its network stack takes its packets.
+    core: Option<usize>,
 }
 
 impl Host {
     fn create(index: u8, switch: &Namespace, plan: Plan, core: Option<usize>) -> io::Result<Self> {
         let namespace = Namespace::create()?;
-        let has_ipv6 = set_ipv6(&namespace, plan.ipv6 && plan.wire.mtu >= IPV6_MTU)?;
+        let has_ipv6 = set_ipv6(
+            &namespace,
+            NEW_DEVICES,
+            plan.ipv6 && plan.wire.mtu >= IPV6_MTU,
+        )?;
         let host = Self {
             addresses: Addresses::of_host(index),
             device: namespace.device(HOST_DEVICE),
@@ -126,22 +136,39 @@ impl Host {
             namespace,
             has_ipv6,
             wire: plan.wire,
+            core,
         };
-        let mask =
-            core.map(|core| format!("{:x}{}", 1u32 << (core % 32), ",00000000".repeat(core / 32)));
-        let by_device = mask.filter(|mask| host.namespace.sysctl(RPS_DEFAULT, mask).is_err());
         host.plug()?;
-        if let Some(mask) = by_device {
-            // If this fails too, the host is only slower.
-            let _ = host.device.set_rps_mask(&mask);
-        }
         Ok(host)
+    }
+
+    /// The same host in the namespace of `device`, which [`Self::plug`] is yet to make.
+    pub fn ending_at(&self, device: Device) -> Self {
+        Self {
+            namespace: device.namespace().clone(),
+            device,
+            port: self.port.clone(),
+            ..*self
+        }
+    }
+
+    /// Whether this route would take the host's traffic, or be replaced by one of its own.
+    pub fn clashes_with(&self, network: IpAddr, len: u8) -> bool {
+        let Addresses { ipv4, ipv6, .. } = self.addresses;
+        let route = IpNet::new(network, len);
+        let takes = |ip, len| {
+            IpNet::new(ip, len).is_ok_and(|link| route.as_ref().is_ok_and(|it| link.contains(it)))
+        };
+        takes(ipv4.into(), Addresses::IPV4_PREFIX_LEN)
+            || self.has_ipv6 && takes(ipv6.into(), Addresses::IPV6_PREFIX_LEN)
+            || matches!(network, IpAddr::V4(group) if IPV4_GROUPS.contains(&(group, len)))
     }
 
     /// Makes the host's wire, at first or after it was deleted, and waits until it works.
     pub fn plug(&self) -> io::Result<()> {
         let Addresses { mac, ipv4, ipv6 } = self.addresses;
-        self.port.pair_with(&self.device, self.wire)?;
+        self.make_steered_pair()?;
+        set_ipv6(&self.namespace, self.device.name(), self.has_ipv6)?;
         self.device.set_mac(mac)?;
         self.device
             .add_address(ipv4.into(), Addresses::IPV4_PREFIX_LEN)?;
@@ -155,6 +182,28 @@ impl Host {
             self.device
                 .add_address(ipv6.into(), Addresses::IPV6_PREFIX_LEN)?;
         }
+        Ok(())
+    }
+
+    fn make_steered_pair(&self) -> io::Result<()> {
+        let pair = || self.port.pair_with(&self.device, self.wire);
+        let Some(core) = self.core else {
+            return pair();
+        };
+        let mask = format!("{:x}{}", 1u32 << (core % 32), ",00000000".repeat(core / 32));
+        let set_default = |mask: &str| self.namespace.sysctl(RPS_DEFAULT, mask);
+        let former = self.namespace.read_sysctl(RPS_DEFAULT);
+        if let Ok(former) = former
+            && set_default(&mask).is_ok()
+        {
+            let made = pair();
+            // The namespace's other devices are not ours to steer.
+            let _ = set_default(&former);
+            return made;
+        }
+        pair()?;
+        // If this fails too, the host is only slower.
+        let _ = self.device.set_rps_mask(&mask);
         Ok(())
     }
 
@@ -240,7 +289,7 @@ impl Network {
     pub fn create_steered(plan: Plan, cores: &[usize]) -> io::Result<Self> {
         let switch = Namespace::create()?;
         // The kernel would otherwise speak on the switch's ports.
-        set_ipv6(&switch, false)?;
+        set_ipv6(&switch, NEW_DEVICES, false)?;
         let mut cores = cores.iter().copied().cycle();
         let hosts = (0..plan.hosts).map(|index| Host::create(index, &switch, plan, cores.next()));
         let hosts = hosts.collect::<io::Result<_>>()?;
@@ -248,15 +297,13 @@ impl Network {
     }
 }
 
-/// Turns IPv6 on or off for a namespace's future devices, and says whether they will have it.
-fn set_ipv6(namespace: &Namespace, on: bool) -> io::Result<bool> {
-    let set = namespace
-        .sysctl("ipv6/conf/default/accept_dad", "0")
+/// Turns IPv6 on or off for a device, and says whether it will have it.
+fn set_ipv6(namespace: &Namespace, device: &str, on: bool) -> io::Result<bool> {
+    let sysctl = |name, value| namespace.sysctl(&format!("ipv6/conf/{device}/{name}"), value);
+    let set = sysctl("accept_dad", "0")
         // There is no router, and asking for one would keep waking the switch.
-        .and_then(|()| namespace.sysctl("ipv6/conf/default/router_solicitations", "0"))
-        .and_then(|()| {
-            namespace.sysctl("ipv6/conf/default/disable_ipv6", if on { "0" } else { "1" })
-        });
+        .and_then(|()| sysctl("router_solicitations", "0"))
+        .and_then(|()| sysctl("disable_ipv6", if on { "0" } else { "1" }));
     match set.as_ref().map_err(io::Error::kind) {
         Err(io::ErrorKind::NotFound) => Ok(false),
         // Containers mount /proc/sys so. The kernel's default, IPv6 on, then stands.

@@ -29,7 +29,7 @@ pub use lab::Lab;
 pub use net::{Host, Net};
 pub use optiq_netns::{Plan, Wire};
 pub use process::{Finished, Run, Running, User, optiq};
-pub use raw::{BROADCAST, ETHERTYPE, RawSocket, ethernet};
+pub use raw::{BROADCAST, ETHERTYPE, RawSocket, ethernet, open_tap};
 pub use rustix::process::Signal;
 pub use switch::{Outcome, Row, Stats, Switch};
 pub use turn::Turn;

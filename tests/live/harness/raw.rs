@@ -1,6 +1,7 @@
 //! Sending and capturing whole Ethernet packets.
 #![allow(unsafe_code)]
 
+use std::fs::File;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::time::Duration;
 use std::{io, mem};
@@ -142,4 +143,41 @@ impl RawSocket {
 #[track_caller]
 fn check(result: i32) {
     assert_eq!(result, 0, "{}", io::Error::last_os_error());
+}
+
+/// The descriptor of a tap device, as QEMU holds it. Each read or write is one packet.
+pub fn open_tap(device: &Device, has_offloads: bool) -> File {
+    let open = || File::options().read(true).write(true).open("/dev/net/tun");
+    let tap = device.namespace().run(open).unwrap();
+    // SAFETY: it is a C structure for which zero bytes are a valid value.
+    let mut request: libc::ifreq = unsafe { mem::zeroed() };
+    for (to, from) in request.ifr_name.iter_mut().zip(device.name().bytes()) {
+        *to = from as _;
+    }
+    let header = if has_offloads { libc::IFF_VNET_HDR } else { 0 };
+    request.ifr_ifru.ifru_flags = (libc::IFF_TAP | libc::IFF_NO_PI | header) as _;
+    // SAFETY: the request takes a pointer to an `ifreq`.
+    check(unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETIFF, &raw mut request) });
+    if has_offloads {
+        // That of `virtio_net_hdr_v1`.
+        let header_len = 12_i32;
+        let offloads = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN;
+        // SAFETY: the request takes a pointer to an `int`.
+        check(unsafe {
+            libc::ioctl(
+                tap.as_raw_fd(),
+                libc::TUNSETVNETHDRSZ,
+                &raw const header_len,
+            )
+        });
+        // SAFETY: the request takes no pointer.
+        check(unsafe {
+            libc::ioctl(
+                tap.as_raw_fd(),
+                libc::TUNSETOFFLOAD,
+                libc::c_ulong::from(offloads),
+            )
+        });
+    }
+    tap
 }
