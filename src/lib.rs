@@ -29,14 +29,20 @@
 mod api;
 mod commands;
 mod demo;
+#[doc(hidden)]
+pub mod embedded;
 mod failure;
 mod flows;
 mod host;
 mod input_file;
+mod interrupt;
 mod lab;
 mod management;
+mod messages;
 mod metrics;
+mod program;
 mod progress;
+mod remote_scheduler;
 mod report;
 mod results;
 mod run;

@@ -167,6 +167,10 @@ impl<'a> ClosedLoop<'a> {
         None
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.hosts.has_failed()
+    }
+
     /// The flows in progress, which can never end once [`Self::run`] with no limit has found none to.
     pub fn take_stuck(&mut self) -> Vec<Ended> {
         self.vacant.clear();

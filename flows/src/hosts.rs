@@ -84,6 +84,10 @@ impl Observer for Tap<'_> {
         }
     }
 
+    fn has_failed(&self) -> bool {
+        self.observer.has_failed()
+    }
+
     fn frame(&mut self, view: &FrameView) {
         self.observer.frame(view);
     }

@@ -5,6 +5,7 @@ use clap::ValueEnum;
 use optiq_config::text::quote;
 
 use super::{Error, Settings, Summary};
+use crate::interrupt::Interrupt;
 use crate::simulate::job::{Job, PatternSource, Source, WorkloadSource};
 use crate::simulate::packets;
 use crate::simulate::workload::{self, Length, Load, Shape, Sizes, parse_length_of_time};
@@ -67,6 +68,7 @@ impl Simulation {
             config: &self.settings.config,
             config_path: self.settings.path.as_deref(),
             source: self.source.map_err(Error::bad_input)?,
+            interrupt: Interrupt::default(),
         };
         let finished = job.run_once(&self.settings.model, self.log.as_deref(), None);
         Ok(Summary(finished.map_err(Error)?.summary))

@@ -13,6 +13,7 @@ use optiq_ports as ports;
 use optiq_workers::LOG_RING_BYTES;
 use serde_json::json;
 
+use super::Console;
 use crate::failure::bad_input;
 use crate::host;
 use crate::results::{ModelSummary, NetworkSummary, bytes, nanos, schedule_rows};
@@ -28,7 +29,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
+    pub fn run(self, console: Console) -> anyhow::Result<ExitCode> {
         let config = Config::load(&self.config).map_err(bad_input)?;
         let model = Model::new(&config).map_err(bad_input)?;
         let is_live = config
@@ -43,7 +44,7 @@ impl Args {
             warnings.extend(host::inspect(live).map_err(bad_input)?);
         }
 
-        let mut out = io::stdout().lock();
+        let mut out = console.out;
         if self.json {
             let findings = json!({
                 "model": ModelSummary::from(&model),

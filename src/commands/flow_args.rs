@@ -96,10 +96,11 @@ pub fn write_flows(
     config: &Config,
     config_path: &Path,
     path: &Path,
+    out: &mut dyn Write,
 ) -> anyhow::Result<ExitCode> {
     match source.write(config, config_path, path)? {
         Some(sizes) if path == Path::new("-") => writeln!(io::stderr(), "sizes: {sizes}")?,
-        Some(sizes) => writeln!(io::stdout(), "sizes: {sizes}")?,
+        Some(sizes) => writeln!(out, "sizes: {sizes}")?,
         None => {}
     }
     Ok(ExitCode::SUCCESS)

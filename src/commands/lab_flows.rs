@@ -10,7 +10,7 @@ use optiq_config::units::{Picos, parse_count};
 use super::flow_args::{FlowArgs, write_flows};
 use crate::lab::{Directory, FlowRequest, LiveLab};
 use crate::management::Client;
-use crate::simulate::warn;
+use crate::messages::warn;
 use crate::simulate::workload::{DEFAULT_SEED, Load, parse_length_of_time};
 
 #[derive(clap::Args)]
@@ -45,7 +45,13 @@ impl Args {
         let source = source.context("there are no flows; add --flows FILE")?;
         let lab = LiveLab::find(directory)?;
         if let Some(path) = &self.flows.write_flows {
-            return write_flows(source, &lab.config, &lab.config_path, path);
+            return write_flows(
+                source,
+                &lab.config,
+                &lab.config_path,
+                path,
+                &mut io::stdout(),
+            );
         }
         let request = FlowRequest {
             source,

@@ -2,12 +2,14 @@
 
 mod check;
 mod completions;
+mod console;
 mod ctl;
 mod demo;
 mod flow_args;
 mod lab;
 mod lab_flows;
 mod manual;
+mod own_scheduler;
 mod report;
 mod run;
 mod schedule;
@@ -17,37 +19,32 @@ mod stats;
 mod top;
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::failure;
+pub use self::console::Console;
+use crate::interrupt::Interrupt;
+use crate::{failure, messages};
+
+pub const BAD_INPUT: u8 = 2;
 
 /// The whole `optiq` program, given its name and arguments. It is no part of the stable API.
 pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
     let cli = Cli::parse_from(arguments);
-    tracing_subscriber::fmt()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .without_time()
-        .log_internal_errors(false)
-        .init();
-    match cli.run() {
-        Ok(code) => code,
-        Err(error) if failure::is_closed_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) => {
-            // With standard error closed there is nowhere left to complain.
-            let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::from(if failure::is_bad_input(&error) { 2 } else { 1 })
-        }
-    }
+    // A program that has a subscriber keeps it.
+    let _ = tracing::subscriber::set_global_default(messages::written_to(io::stderr));
+    cli.run(Console {
+        out: &mut io::stdout(),
+        interrupt: Interrupt::default(),
+    })
 }
 
 /// Makes one Linux machine behave as an optical input-queued switch.
 #[derive(Parser)]
 #[command(name = "optiq", version)]
-struct Cli {
+pub struct Cli {
     #[command(subcommand)]
     command: Command,
 }
@@ -83,21 +80,37 @@ enum Command {
 }
 
 impl Cli {
-    fn run(self) -> anyhow::Result<ExitCode> {
-        match self.command {
-            Command::Demo(args) => args.run(),
-            Command::Run(args) => args.run(),
-            Command::Check(args) => args.run(),
-            Command::Selftest(args) => args.run(),
-            Command::Stats(args) => args.run(),
-            Command::Top(args) => args.run(),
-            Command::Ctl(args) => args.run(),
-            Command::Lab(args) => args.run(),
-            Command::Simulate(args) => args.run(),
-            Command::Report(args) => args.run(),
-            Command::Schedule(args) => args.run(),
-            Command::Completions(args) => args.run(),
-            Command::Manual(args) => args.run(),
+    pub fn run(self, console: Console) -> ExitCode {
+        match self.command.run(console) {
+            Ok(code) => code,
+            Err(error) if failure::is_closed_pipe(&error) => ExitCode::SUCCESS,
+            Err(error) => {
+                tracing::error!("{error:#}");
+                match failure::is_bad_input(&error) {
+                    true => BAD_INPUT.into(),
+                    false => ExitCode::FAILURE,
+                }
+            }
+        }
+    }
+}
+
+impl Command {
+    fn run(self, console: Console) -> anyhow::Result<ExitCode> {
+        match self {
+            Self::Demo(args) => args.run(),
+            Self::Run(args) => args.run(),
+            Self::Check(args) => args.run(console),
+            Self::Selftest(args) => args.run(),
+            Self::Stats(args) => args.run(),
+            Self::Top(args) => args.run(),
+            Self::Ctl(args) => args.run(),
+            Self::Lab(args) => args.run(),
+            Self::Simulate(args) => args.run(console),
+            Self::Report(args) => args.run(console),
+            Self::Schedule(args) => args.run(console),
+            Self::Completions(args) => args.run(),
+            Self::Manual(args) => args.run(),
         }
     }
 }

@@ -1,9 +1,9 @@
 //! `optiq report`.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use super::Console;
 use crate::report;
 use crate::results::OutputFile;
 
@@ -20,7 +20,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
+    pub fn run(self, console: Console) -> anyhow::Result<ExitCode> {
         let summary = report::read(&self.summary)?;
         let is_stream = self.summary == Path::new("-") || self.summary == Path::new("/dev/stdin");
         let (input, name, beside) = match self.summary.file_stem() {
@@ -35,7 +35,7 @@ impl Args {
         let title = self.title.as_deref().unwrap_or(&name);
         output.write(report::page(&summary, title).as_bytes())?;
         if !output.is_stdout() {
-            writeln!(io::stdout(), "wrote {}", output.path().display())?;
+            writeln!(console.out, "wrote {}", output.path().display())?;
         }
         Ok(ExitCode::SUCCESS)
     }

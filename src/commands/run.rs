@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use optiq_config::Config;
-use optiq_control::Model;
 
+use super::own_scheduler::OwnScheduler;
 use crate::failure::bad_input;
 use crate::run::{Options, Started};
 use crate::setup::Setup;
@@ -21,12 +21,14 @@ pub struct Args {
     /// Write the summary here at the end, as JSON
     #[arg(long, value_name = "FILE")]
     summary: Option<PathBuf>,
+    #[command(flatten)]
+    own_scheduler: OwnScheduler,
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let config = Config::load(&self.config).map_err(bad_input)?;
-        let model = Model::new(&config).map_err(bad_input)?;
+        let model = self.own_scheduler.model(&config)?;
         let (log, summary) = (self.log.as_deref(), self.summary.as_deref());
         let options = Options {
             config_path: Some(&self.config),

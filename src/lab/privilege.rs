@@ -1,11 +1,13 @@
 //! Getting the right to make namespaces, or saying how to.
 
-use std::{env, fs};
+use std::fs;
 
 use anyhow::{Result, anyhow};
 use optiq_config::text::shell_quote;
 use optiq_netns::{Namespace, become_privileged};
 use rustix::process::geteuid;
+
+use crate::program::Invocation;
 
 /// Settings that forbid user namespaces: the name, the value that forbids and one that allows.
 const LOCKS: [(&str, &str, &str); 3] = [
@@ -41,9 +43,12 @@ pub fn acquire_privileges() -> Result<()> {
 
 /// Our command line, with the program's full path because sudo has a PATH of its own.
 fn this_command() -> String {
-    let program = env::current_exe().map_or_else(|_| "optiq".into(), Into::into);
-    let words = [program].into_iter().chain(env::args_os().skip(1));
+    let Ok(program) = Invocation::current() else {
+        return "optiq".to_owned();
+    };
+    let words = [vec![program.executable], program.leading, program.arguments].concat();
     let words: Vec<_> = words
+        .iter()
         .map(|word| shell_quote(&word.to_string_lossy()))
         .collect();
     words.join(" ")

@@ -5,13 +5,14 @@ use std::io::{self, BufRead, BufReader};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::{env, thread};
+use std::thread;
 
 use anyhow::{Context, Result, anyhow};
 use optiq_netns::{ChildSetup, Namespace};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::failure::bad_input;
+use crate::program::Invocation;
 
 pub struct SwitchFiles {
     pub config: PathBuf,
@@ -34,8 +35,9 @@ impl Switch {
         files: SwitchFiles,
         prepare: impl FnOnce(&mut Command),
     ) -> Result<Self> {
-        let mut command = namespace.command(env::current_exe()?);
-        command.arg("run").arg(&files.config);
+        let program = Invocation::current()?;
+        let mut command = namespace.command(program.executable);
+        command.args(program.leading).arg("run").arg(&files.config);
         for (flag, path) in [("--log", &files.log), ("--summary", &files.summary)] {
             if let Some(path) = path {
                 command.arg(flag).arg(path);

@@ -1,6 +1,5 @@
 //! `lab up`: checks what is asked for, and hands it to a new daemon.
 
-use std::env;
 use std::io::{self, Read, Write};
 use std::path::{self, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
@@ -15,6 +14,7 @@ use super::calibrate::least_dilation;
 use super::directory::{CONTROL_SOCKET, Directory, SWITCH_OUTPUT};
 use super::{Machine, Settings, acquire_privileges, down, status};
 use crate::failure::bad_input;
+use crate::program::Invocation;
 
 /// What a daemon is to build.
 #[derive(Deserialize, Serialize)]
@@ -90,8 +90,10 @@ pub fn up(directory: &Directory, request: &Request, json: bool) -> Result<ExitCo
         (spec.hosts, spec.switch) = (hosts, Some(request.switch(directory, &config)?));
     }
     let spec = serde_json::to_vec(&spec)?;
-    let mut command = Command::new(env::current_exe()?);
+    let program = Invocation::current()?;
+    let mut command = Command::new(program.executable);
     command
+        .args(program.leading)
         .args(["lab", "keep"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped());

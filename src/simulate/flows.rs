@@ -140,6 +140,7 @@ fn carry(switch: &mut ClosedLoop, ledger: &mut Ledger, bulk_above_bytes: u64) ->
             }
             end(ledger, ended)?;
         } else if start_ns < NEVER
+            && !switch.has_failed()
             && let Some(due) = ledger.begin_next()?
         {
             let flow = &due.stored.flow;

@@ -17,6 +17,7 @@ use super::traffic::Traffic;
 use super::workload::{Length, Load, Pattern, Shape, Sizes, Weights, Workload};
 use crate::failure::bad_input;
 use crate::flows::FlowSource;
+use crate::interrupt::Interrupt;
 use crate::results::{Files, LogFormat, Summary};
 use optiq_files::matrix;
 
@@ -24,6 +25,7 @@ pub struct Job<'a> {
     pub config: &'a Config,
     pub config_path: Option<&'a Path>,
     pub source: Source,
+    pub interrupt: Interrupt,
 }
 
 /// Traffic that has not been opened or checked yet.
@@ -91,13 +93,13 @@ impl Job<'_> {
         let mut traffic = self.source.open(config, model.timing.horizon_ns())?;
 
         let outcome = if log.is_none() && flow_log.is_none() && captures.is_empty() {
-            let outcome = traffic.run_unsettled(config, model)?;
+            let outcome = traffic.run_unsettled(config, model, &self.interrupt)?;
             files.begin()?;
             outcome
         } else {
             traffic.settle()?;
             files.begin()?;
-            let mut outputs = Outputs::default();
+            let mut outputs = Outputs::none(&self.interrupt);
             if let Some(log) = log {
                 let (name, file) = files.open(log)?;
                 outputs.log = Some(Log::new(name, file, LogFormat::new(model)));
@@ -135,7 +137,12 @@ impl Job<'_> {
                     ..
                 })
         );
-        let sweep = Sweep::new(self.config, options.dimensions, has_workload)?;
+        let sweep = Sweep::new(
+            self.config,
+            options.dimensions,
+            has_workload,
+            self.interrupt,
+        )?;
         let plot = files.claim_if_given(options.plot)?;
         if plot.is_some() {
             sweep.check_plot()?;

@@ -9,20 +9,32 @@ use optiq_control::{Demand, Model, Timing};
 use optiq_model::{FrameView, Observer, Record, Snapshot};
 
 use super::capture::CaptureWriter;
+use crate::interrupt::Interrupt;
 use crate::results::{
     Evidence, FrameSamples, History, LogFormat, LogSummary, Mode, Reading, Summary,
 };
 
 const LOG_BUFFER_BYTES: usize = 128 << 10;
 
-/// The files that are written while a simulation runs.
-#[derive(Default)]
+/// The files that are written while a simulation runs, and what may end it early.
 pub struct Outputs {
+    interrupt: Interrupt,
     pub log: Option<Log>,
     /// With its name for messages.
     pub flow_log: Option<(String, File)>,
     /// By port. It may be empty.
     pub captures: Vec<Option<CaptureWriter>>,
+}
+
+impl Outputs {
+    pub fn none(interrupt: &Interrupt) -> Self {
+        Self {
+            interrupt: interrupt.clone(),
+            log: None,
+            flow_log: None,
+            captures: Vec::new(),
+        }
+    }
 }
 
 pub struct Log {
@@ -78,10 +90,6 @@ impl Recorder {
         self.history.start_ns = self.timing.nanos(self.timing.frame_start(frame));
     }
 
-    pub fn has_failed(&self) -> bool {
-        self.failure.is_some()
-    }
-
     /// Completes the files, and gives the summary of the run.
     pub fn finish(
         self,
@@ -89,6 +97,7 @@ impl Recorder {
         model: &Model,
         counts: &Snapshot,
     ) -> anyhow::Result<Summary> {
+        self.outputs.interrupt.check()?;
         self.failure.map_or(Ok(()), Err)?;
         let mut evidence = Evidence::new(&config.fabric);
         evidence.end_interval(Reading::punctual(counts.elapsed_ns, counts));
@@ -138,6 +147,11 @@ impl Observer for Recorder {
         {
             self.failure.get_or_insert(error);
         }
+    }
+
+    #[inline]
+    fn has_failed(&self) -> bool {
+        self.failure.is_some() || self.outputs.interrupt.is_raised()
     }
 
     fn frame(&mut self, view: &FrameView) {

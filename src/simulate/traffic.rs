@@ -15,6 +15,7 @@ use super::recorder::{Outputs, Recorder};
 use super::workload::Workload;
 use crate::failure::bad_input;
 use crate::input_file::open;
+use crate::interrupt::Interrupt;
 use crate::results::Summary;
 
 /// A workload over fewer frames shows mostly how the switch fills and drains.
@@ -66,11 +67,16 @@ impl Traffic {
     }
 
     /// Runs with no outputs. That can be started again, so a trace in order is read only once.
-    pub fn run_unsettled(&mut self, config: &Config, model: &Model) -> anyhow::Result<Outcome> {
-        match self.run(config, model, Outputs::default()) {
+    pub fn run_unsettled(
+        &mut self,
+        config: &Config,
+        model: &Model,
+        interrupt: &Interrupt,
+    ) -> anyhow::Result<Outcome> {
+        match self.run(config, model, Outputs::none(interrupt)) {
             Err(error) if error.is::<Unsettled>() => {
                 self.settle()?;
-                self.run(config, model, Outputs::default())
+                self.run(config, model, Outputs::none(interrupt))
             }
             outcome => outcome,
         }
@@ -156,7 +162,7 @@ impl Feed {
         if is_first && in_range {
             self.simulation.observer().start_at(received_ns);
         }
-        in_range && !self.simulation.has_failed() && !self.simulation.observer().has_failed()
+        in_range && !self.simulation.has_failed()
     }
 
     #[inline(always)]

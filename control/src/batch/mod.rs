@@ -24,8 +24,8 @@ use self::turns::{Books, Turns};
 use self::waiting::Batch;
 pub use self::waiting::{Packets, ends_around};
 use self::window::Window;
-use crate::schedulers::BatchScheduler;
 use crate::schedulers::matching::{MatchingCheck, ScheduleError};
+use crate::schedulers::{BatchScheduler, audit};
 use crate::{Cells, Constraints, Demand, Grant, Model, Schedule, Scheduler, Timing};
 
 /// The least number of frames for which a scheduler may pass a VOQ over.
@@ -33,12 +33,11 @@ const LEAST_PATIENCE: u64 = 4;
 
 /// A user's own scheduler returned something that no fabric can run.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error(
-    "the scheduler's result for frame {frame} is no schedule: {cause}; connect each input and each output at most once in a configuration"
-)]
+#[error("the scheduler's result for frame {frame} is no schedule: {cause}")]
 pub struct SchedulerFault {
     pub frame: u64,
-    pub cause: ScheduleError,
+    /// With its cure.
+    pub cause: String,
 }
 
 /// What crosses the fabric in one frame.
@@ -59,6 +58,8 @@ pub struct Planner {
     scheduler: Box<dyn Scheduler>,
     /// A non-preemptive scheduler with the greedy's guarantee. It has no memory between frames.
     bounded: bool,
+    /// Whether `bounded` follows from the last schedule.
+    is_judged_by_schedules: bool,
     /// For a scheduler that is the user's own.
     check: Option<MatchingCheck>,
     is_limited: bool,
@@ -86,6 +87,7 @@ impl Planner {
         Self {
             scheduler: algorithm.build(ports),
             bounded: algorithm.bounded,
+            is_judged_by_schedules: algorithm.is_judged_by_schedules,
             check: algorithm.is_own.then(|| MatchingCheck::new(ports)),
             is_limited: false,
             timing: model.timing,
@@ -153,8 +155,25 @@ impl Planner {
         self.scheduler
             .schedule(&self.wanted, constraints, &mut self.draft);
         self.is_limited |= self.scheduler.stopped_at_limit();
-        let checked = (self.check.as_mut()).map_or(Ok(()), |check| check.check(&self.draft));
+        let checked = match self.scheduler.take_failure() {
+            Some(cause) => Err(cause),
+            None => self.check_draft().map_err(|error| {
+                format!(
+                    "{error}; connect each input and each output at most once in a configuration"
+                )
+            }),
+        };
         checked.map_err(|cause| SchedulerFault { frame, cause })
+    }
+
+    fn check_draft(&mut self) -> Result<(), ScheduleError> {
+        if self.is_judged_by_schedules {
+            let audit = audit(&self.wanted, &self.draft)?;
+            self.bounded = audit.unserved.is_empty() && !audit.preemptive;
+        } else if let Some(check) = &mut self.check {
+            check.check(&self.draft)?;
+        }
+        Ok(())
     }
 
     /// The paper's case: the scheduler's own schedule, unchanged.

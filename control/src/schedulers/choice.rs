@@ -14,6 +14,8 @@ pub struct BatchScheduler {
     pub bounded: bool,
     /// A user's scheduler has each of its schedules checked.
     pub is_own: bool,
+    /// Whether each schedule that serves all without preemption gets the greedy's rules of overload.
+    pub(crate) is_judged_by_schedules: bool,
     /// For one of ours.
     algorithm: Option<Algorithm>,
     build: Arc<dyn Fn(usize) -> Box<dyn Scheduler> + Send + Sync>,
@@ -25,8 +27,16 @@ impl BatchScheduler {
             name: name.to_owned(),
             bounded: false,
             is_own: true,
+            is_judged_by_schedules: false,
             algorithm: None,
             build: Arc::new(move |_| build()),
+        }
+    }
+
+    pub fn judged_by_its_schedules(self) -> Self {
+        Self {
+            is_judged_by_schedules: true,
+            ..self
         }
     }
 
@@ -46,6 +56,7 @@ impl From<&Algorithm> for BatchScheduler {
             name: algorithm.name.to_owned(),
             bounded: algorithm.bounded,
             is_own: false,
+            is_judged_by_schedules: false,
             algorithm: Some(*algorithm),
             build: Arc::new(algorithm.build),
         }

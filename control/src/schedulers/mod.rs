@@ -83,6 +83,12 @@ pub trait Scheduler: Send {
     fn stopped_at_limit(&self) -> bool {
         false
     }
+
+    /// Why the last call has no schedule to give, which ends the run. No part of the stable API.
+    #[doc(hidden)]
+    fn take_failure(&mut self) -> Option<String> {
+        None
+    }
 }
 
 /// A scheduler that users can choose by name.

@@ -93,6 +93,11 @@ pub trait Observer {
     /// In a simulation: a packet with no content was marked with ECN. Its record follows.
     fn marked(&mut self, _id: u64) {}
 
+    /// True ends a simulation early.
+    fn has_failed(&self) -> bool {
+        false
+    }
+
     fn frame(&mut self, _view: &FrameView) {}
 
     /// Whether it will do without so many frames in which this demand waits and nothing crosses.

@@ -18,6 +18,7 @@ use optiq_control::{Cells, Demand};
 use optiq_files::matrix::{self, DecimalMark, Format, Matrix, Scale};
 
 use self::outcome::{Outcome, Task};
+use super::Console;
 use crate::failure::bad_input;
 use crate::svg::{self, Timeline};
 
@@ -105,12 +106,13 @@ fn is_standard_stream(path: &Path) -> bool {
 }
 
 impl Args {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
+    pub fn run(self, console: Console) -> anyhow::Result<ExitCode> {
         self.check_svg_path()?;
         let matrices = self.read()?;
         let task = Task {
             delay: self.delay,
             window: self.window,
+            interrupt: console.interrupt,
             time_limit: self
                 .time_limit
                 .unwrap_or(Duration::from_secs(if self.compare { 1 } else { 10 })),
@@ -120,7 +122,7 @@ impl Args {
         } else {
             std::slice::from_ref(self.algorithm)
         };
-        let out = &mut BufWriter::new(io::stdout().lock());
+        let out = &mut BufWriter::new(console.out);
         let mut totals = vec![table::Totals::default(); algorithms.len()];
         for (index, matrix) in matrices.iter().enumerate() {
             let outcomes = algorithms

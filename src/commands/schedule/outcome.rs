@@ -1,15 +1,18 @@
 //! Runs one scheduler on one matrix, and measures the result.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use optiq_control::schedulers::{Algorithm, Audit, audit, end_with_last_cell};
+use optiq_control::schedulers::{Algorithm, Audit, audit, end_with_last_cell, optimal};
 use optiq_control::{Cells, Constraints, Entry, Schedule, lower_bound};
 use optiq_files::matrix::Matrix;
+
+use crate::interrupt::Interrupt;
 
 pub struct Task {
     pub delay: Cells,
     pub window: Option<Cells>,
     pub time_limit: Duration,
+    pub interrupt: Interrupt,
 }
 
 pub struct Outcome<'a> {
@@ -33,7 +36,9 @@ impl Task {
         let mut schedule = Schedule::default();
         let mut proved = false;
         let stopped_at_limit = if name == "optimal" {
-            let optimum = crate::api::optimal(demand, delay, self.time_limit);
+            let start = Instant::now();
+            let is_over = || start.elapsed() >= self.time_limit || self.interrupt.is_raised();
+            let optimum = optimal(demand, delay, &is_over);
             (schedule, proved) = (optimum.schedule, optimum.proved);
             !proved
         } else {

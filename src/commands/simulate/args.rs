@@ -8,6 +8,7 @@ use optiq_config::units::{Picos, parse_count};
 use optiq_files::matrix::{DecimalMark, Format};
 
 use super::flows::SimulatedFlowArgs;
+use crate::commands::own_scheduler::OwnScheduler;
 use crate::simulate::sweep::{Dimension, Shard};
 use crate::simulate::workload::{
     DEFAULT_PACKETS, DEFAULT_SEED, Load, Shape, Sizes, parse_length_of_time,
@@ -27,6 +28,11 @@ Examples:
 pub struct Args {
     /// The switch's configuration
     pub(super) config: PathBuf,
+    /// Use this scheduler, in place of the configuration's
+    #[arg(long, value_name = "NAME")]
+    pub(super) scheduler: Option<String>,
+    #[command(flatten)]
+    pub(super) own_scheduler: OwnScheduler,
     /// Replay a CSV file with the columns received_ns,input,output,bytes; `-` is standard input
     #[arg(long, value_name = "FILE")]
     pub(super) trace: Option<PathBuf>,

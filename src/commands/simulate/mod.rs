@@ -3,30 +3,34 @@
 mod args;
 mod flows;
 
-use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use optiq_config::Config;
-use optiq_control::Model;
 use optiq_files::matrix;
+use serde_json::json;
 
 pub use self::args::Args;
 use self::args::WorkloadArgs;
+use super::Console;
 use super::flow_args::write_flows;
 use crate::failure::bad_input;
+use crate::messages::warn;
 use crate::simulate::job::{Job, PatternSource, Source, SweepOptions, WorkloadSource};
 use crate::simulate::sweep::Shard;
-use crate::simulate::warn;
 use crate::simulate::workload::Length;
 
 impl Args {
-    pub fn run(self) -> anyhow::Result<ExitCode> {
-        let config = Config::load(&self.config).map_err(bad_input)?;
+    pub fn run(self, console: Console) -> anyhow::Result<ExitCode> {
+        let mut config = Config::load(&self.config).map_err(bad_input)?;
+        if let Some(name) = &self.scheduler {
+            let patch = json!({"fabric": {"scheduler": name}});
+            config = config.patched(&patch).map_err(bad_input)?;
+        }
         let made = &self.workload;
         let flows = self.flows.job(made.load, made.duration, made.seed);
         if let (Some(job), Some(path)) = (&flows, &self.flows.shared.write_flows) {
-            return write_flows(job.source.clone(), &config, &self.config, path);
+            return write_flows(job.source.clone(), &config, &self.config, path, console.out);
         }
         let source = (self.trace.map(Source::Trace))
             .or(self.workload.source().map(Source::Workload))
@@ -41,6 +45,7 @@ impl Args {
             config: &config,
             config_path: Some(&self.config),
             source,
+            interrupt: console.interrupt,
         };
         if is_sweep {
             job.run_sweep(SweepOptions {
@@ -52,13 +57,13 @@ impl Args {
             })?;
             return Ok(ExitCode::SUCCESS);
         }
-        let model = Model::new(&config).map_err(bad_input)?;
+        let model = self.own_scheduler.model(&config)?;
         model.caveats().iter().for_each(warn);
         let finished = job.run_once(&model, self.log.as_deref(), self.summary.as_deref())?;
         if finished.took_stdout {
             finished.summary.warnings.iter().for_each(warn);
         } else {
-            write!(io::stdout(), "{}", finished.summary)?;
+            write!(console.out, "{}", finished.summary)?;
         }
         Ok(ExitCode::SUCCESS)
     }

@@ -16,8 +16,8 @@ use optiq_files::trace::{Content, Order, Row, Sorted, Sorter};
 
 use self::offload::Mtus;
 pub use self::write::CaptureWriter;
-use super::warn;
 use crate::failure::bad_input;
+use crate::messages::warn;
 
 /// Ethernet, two VLAN tags and IPv6, which is as far as the classifier reads.
 const HEADER_BYTES: usize = 14 + 8 + 40;

@@ -21,14 +21,16 @@ use self::grid::{Grid, Key, Value, describe};
 use self::table::{Point, Results};
 use super::recorder::Outputs;
 use super::traffic::Traffic;
-use super::warn;
 use super::workload::Load;
 use crate::failure::{self, bad_input};
+use crate::interrupt::Interrupt;
+use crate::messages::warn;
 use crate::progress::Progress;
 
 pub struct Sweep<'a> {
     config: &'a Config,
     grid: Grid,
+    interrupt: Interrupt,
 }
 
 /// The points that were asked for, in order.
@@ -46,6 +48,7 @@ impl<'a> Sweep<'a> {
         config: &'a Config,
         dimensions: Vec<Dimension>,
         has_workload: bool,
+        interrupt: Interrupt,
     ) -> anyhow::Result<Self> {
         let grid = Grid::new(dimensions).map_err(bad_input)?;
         for Dimension { key, values } in &grid.dimensions {
@@ -66,7 +69,11 @@ impl<'a> Sweep<'a> {
                 patched(config, [(*key, value)].into_iter()).map_err(|why| refuse(&why))?;
             }
         }
-        Ok(Self { config, grid })
+        Ok(Self {
+            config,
+            grid,
+            interrupt,
+        })
     }
 
     pub fn check_plot(&self) -> anyhow::Result<()> {
@@ -178,11 +185,11 @@ impl<'a> Sweep<'a> {
         let run = || {
             let config = config.map_err(bad_input)?;
             let model = Model::new(&config).map_err(|error| bad_input(error.message))?;
-            let outcome =
-                varied
-                    .as_ref()
-                    .unwrap_or(traffic)
-                    .run(&config, &model, Outputs::default())?;
+            let outcome = varied.as_ref().unwrap_or(traffic).run(
+                &config,
+                &model,
+                Outputs::none(&self.interrupt),
+            )?;
             anyhow::Ok((model.caveats(), outcome))
         };
         match run() {

@@ -9,7 +9,7 @@ use optiq_files::matrix;
 
 use crate::failure::bad_input;
 use crate::input_file;
-use crate::simulate::warn;
+use crate::messages::warn;
 
 /// The skewed mix in fortieths of the load: 4 permutations have 7 each, and 12 have 1.
 const HEAVY: usize = 4;

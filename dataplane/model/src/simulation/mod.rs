@@ -89,10 +89,10 @@ impl<O: Observer> Simulation<O> {
         &mut self.context.observer
     }
 
-    /// Whether the user's own scheduler has failed, which [`Self::finish`] will report.
+    /// Whether the observer has failed, or the user's own scheduler, which [`Self::finish`] will report.
     #[inline]
     pub fn has_failed(&self) -> bool {
-        self.parts.control.fault().is_some()
+        self.parts.control.fault().is_some() || self.context.observer.has_failed()
     }
 
     /// Offers a packet that has only a length.
