@@ -1,12 +1,12 @@
 #!/usr/bin/env python3
 """Real TCP over Etalon's three-rack round robin, in real time. Writes etalon.svg and etalon.html."""
 
-import csv
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from common import HERE, lab, optiq, tcp_flow
+import numpy as np
 from matplotlib.figure import Figure
+
+import optiq
 
 # These follow from the schedule in etalon.toml.
 CYCLE_US = 400
@@ -14,14 +14,11 @@ CIRCUIT_US = 200, 380
 DARK_US = (180, 200), (380, 400)
 BIN_US = 10
 
-with TemporaryDirectory() as folder:
-    log, summary = Path(folder, "log.csv"), Path(folder, "etalon.json")
-    with lab("--hosts", "3", "--config", HERE / "etalon.toml", "--log", log, "--summary", summary):
-        print(f"TCP from rack 0 to rack 1: {tcp_flow(seconds=3):.0f} Mb/s")
-    optiq("report", summary, "--output", "etalon.html")
-    with log.open() as file:
-        rows = csv.DictReader(file)
-        flow = [r for r in rows if (r["input"], r["output"], r["dropped"]) == ("0", "1", "")]
+with optiq.Lab(Path(__file__).with_suffix(".toml"), hosts=3, log=True) as lab:
+    lab.flows([{"src": 0, "dst": 1, "bytes": 150e6, "start_ns": 0}], transport="cubic")
+lab.result.report("etalon.html")
+log = lab.result.packets
+is_flow = (log["input"] == 0) & (log["output"] == 1) & (log["dropped"] == "")
 
 figure = Figure(figsize=(8, 4.8), layout="constrained")
 plot = figure.subplots()
@@ -32,12 +29,10 @@ for column, label, colour in (
     ("departure_ns", "modelled departure", "#0072b2"),
     ("sent_ns", "really sent", "#d55e00"),
 ):
-    times_us = [int(row[column]) / 1000 for row in flow]
-    cycles = (max(times_us) - min(times_us)) / CYCLE_US
-    rates = [0.0] * (CYCLE_US // BIN_US)
-    for time, row in zip(times_us, flow):
-        rates[int(time % CYCLE_US // BIN_US)] += 8 * int(row["bytes"]) / BIN_US / cycles
-    plot.stairs(rates, range(0, CYCLE_US + 1, BIN_US), baseline=None, color=colour, label=label)
+    times_us = log[column][is_flow] / 1000
+    shares = 8 * log["bytes"][is_flow] / BIN_US / (np.ptp(times_us) / CYCLE_US)
+    rates, edges = np.histogram(times_us % CYCLE_US, range(0, CYCLE_US + 1, BIN_US), weights=shares)
+    plot.stairs(rates, edges, baseline=None, color=colour, label=label)
 
 plot.set(
     title="One TCP flow through the cycle: 180 µs holds, 20 µs dark",

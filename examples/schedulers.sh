@@ -3,7 +3,7 @@
 set -eu
 here=$(dirname "$0")
 
-"${OPTIQ:-$(command -v optiq || echo "$here/../target/release/optiq")}" simulate "$here/schedulers.toml" \
+optiq simulate "$here/schedulers.toml" \
     --workload skewed --packet-size 1472 --duration 30ms \
     --sweep load=0.3:0.9:0.1 --sweep scheduler=greedy,refined,solstice,eclipse \
     --csv schedulers.csv --plot schedulers.svg
