@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from ._command import flags, spawn, temporary_folder
+from ._command import flags, spawn, temporary_folder, text_of
 from ._config import Config, Setting, config_file
 from ._errors import Error, InputError
 from ._inputs import as_files
@@ -128,6 +128,11 @@ class Lab:
             words = self._words("flows", *flags(options | files.paths))
             spawn(folder, *self._if_up(words))
             return files.read()
+
+    def attach(self, host: str, target: str | int | os.PathLike[str]) -> None:
+        """Makes a container, or a process's or a path's network namespace, that host."""
+        words = self._words("attach", "--", host, text_of(target, "target"))
+        spawn(self._folder, *self._if_up(words))
 
     def set(self, **options: Any) -> None:
         """Changes settings together, at a frame's end. They are the options of `optiq ctl set`.

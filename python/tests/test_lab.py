@@ -67,6 +67,18 @@ def test_commands_flows_and_changes():
         lab.run("h0", "true")
 
 
+@pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="SKIPPED: needs root")
+def test_a_namespace_is_attached_and_outlives_the_lab():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; read _"], **pipes) as own:
+        own.stdout.readline()
+        with optiq.Lab(hosts=2) as lab:
+            lab.attach("h1", own.pid)
+            lab.run("h0", PING)
+            assert "eth0" in Path(f"/proc/{own.pid}/net/dev").read_text()
+        assert own.poll() is None
+
+
 def test_a_topology_and_a_table_change_while_it_runs():
     ring = optiq.Topology([[[1], [2], [0]]])
     table = optiq.TimeFlowTable()
