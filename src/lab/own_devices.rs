@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use optiq_config::Config;
+use optiq_control::Model;
 use optiq_netlink::Netlink;
 use serde_json::json;
 
@@ -14,6 +15,8 @@ use crate::failure::bad_input;
 /// The whole configuration of a switch with a port on each of `devices`, as TOML.
 pub fn settings_for(file: Option<&Path>, devices: &[String]) -> Result<String> {
     let config = with_devices(file, devices)?;
+    // The switch would find the same faults, but name the lines of our file and not the user's.
+    Model::new(&config).map_err(bad_input)?;
     let mut netlink = Netlink::open()?;
     let mut mtus = Vec::new();
     for device in devices {
