@@ -63,7 +63,7 @@ def flags(options: Mapping[str, Any]) -> list[str]:
 
 def call(folder: Path, *words: str) -> str:
     """Runs a command inside this process, and gives what it printed."""
-    return _conclude(folder, *_native.call(list(words)))
+    return conclude(folder, *_native.call(list(words)))
 
 
 def spawn(folder: Path, *words: str, **options: Any) -> str:
@@ -77,7 +77,7 @@ def spawn(folder: Path, *words: str, **options: Any) -> str:
         check=False,
         **options,
     )
-    return _conclude(folder, done.returncode, done.stdout, done.stderr)
+    return conclude(folder, done.returncode, done.stdout, done.stderr)
 
 
 def tidy(folder: Path, text: str) -> str:
@@ -86,7 +86,8 @@ def tidy(folder: Path, text: str) -> str:
     return re.sub(rf"{config}(, line \d+)?", "config", text).replace(f"{folder}/", "")
 
 
-def _conclude(folder: Path, code: int, printed: str, said: str) -> str:
+def conclude(folder: Path, code: int, printed: str, said: str) -> str:
+    """Raises a finished command's error, or passes on its warnings and what it printed."""
     before, *labelled = re.split(r"(?m)^(note|warning|error): ", tidy(folder, said))
     errors = []
     for label, message in zip(labelled[::2], labelled[1::2]):
