@@ -1,5 +1,6 @@
 //! A network's nodes: their circuits, their queues and their routings.
 
+mod paths;
 pub(crate) mod queue;
 pub(crate) mod routing;
 pub(crate) mod shape;

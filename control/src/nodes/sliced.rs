@@ -1,6 +1,6 @@
 //! A network that follows a topology or a schedule: its timetable and its routings, checked.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use optiq_config::text::{nearest, quote};
 use optiq_config::{Config, ConfigError, Network, Slices};
@@ -59,6 +59,7 @@ impl Sliced {
             shape,
             timing,
             limit,
+            paths: OnceLock::new(),
         };
         for (routing, (key, _)) in routings.iter().zip(settings.routings()) {
             (routing.check)(&terrain).map_err(|why| refuse(key, why))?;

@@ -2,38 +2,24 @@
 
 use std::sync::Arc;
 
-use super::{Routing, Terrain, Uplink, unreached, within};
-use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::nodes::timetable::Slice;
+use super::by_peer::{self, NextHop};
+use super::{Routing, Terrain, unreached, within};
+use crate::nodes::queue::{Loss, Packet};
 use crate::{Cells, Tick};
 
 struct Direct {
     terrain: Arc<Terrain>,
-    /// By node and peer.
-    queues: Box<[Queue]>,
 }
 
 pub(super) fn build(terrain: Arc<Terrain>) -> Box<dyn Routing> {
-    Box::new(Direct {
-        queues: Queue::many(terrain.shape.nodes.pow(2)),
-        terrain,
-    })
+    by_peer::build(terrain.shape.nodes, Direct { terrain })
 }
 
-impl Routing for Direct {
-    fn route(&mut self, packet: &mut Packet, _: Tick, _: &Slice) -> Result<&mut Queue, Loss> {
-        let ((node, destination), timetable) = (packet.ends(), &self.terrain.timetable);
-        within(packet, timetable.longest(node, destination))?;
-        Ok(&mut self.queues[node * timetable.nodes + destination])
-    }
-
-    fn choose(&mut self, uplink: &Uplink, packets: &mut Packets) -> Option<PacketId> {
-        let queue = uplink.node * uplink.timetable.nodes + uplink.peer;
-        uplink.take(&mut self.queues[queue], packets)
-    }
-
-    fn queues(&mut self) -> &mut [Queue] {
-        &mut self.queues
+impl NextHop for Direct {
+    fn peer(&mut self, packet: &Packet, _: Tick) -> Result<usize, Loss> {
+        let (node, destination) = packet.ends();
+        within(packet, self.terrain.timetable.longest(node, destination))?;
+        Ok(destination)
     }
 
     fn faults(&self) -> Vec<String> {

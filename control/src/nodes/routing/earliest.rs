@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::{Routing, Terrain, Uplink, unreached};
-use crate::nodes::queue::{Loss, Packet, PacketId, Packets, Queue};
-use crate::nodes::timetable::Slice;
+use super::by_peer::{self, NextHop};
+use super::{Routing, Terrain, unreached};
+use crate::nodes::queue::{Loss, Packet};
 use crate::{Cells, Tick};
 
 const UNREACHED: Label = Label {
@@ -25,8 +25,6 @@ struct Label {
 
 struct Earliest {
     terrain: Arc<Terrain>,
-    /// By node and peer.
-    queues: Box<[Queue]>,
     /// For each node, those that some path reaches.
     reached: Vec<FixedBitSet>,
     labels: Box<[Label]>,
@@ -43,14 +41,14 @@ pub(super) fn build(terrain: Arc<Terrain>) -> Box<dyn Routing> {
         let onward = reached[relay].clone();
         (reached.iter_mut().filter(|it| it[relay])).for_each(|it| it.union_with(&onward));
     }
-    Box::new(Earliest {
-        queues: Queue::many(nodes * nodes),
+    let earliest = Earliest {
         reached,
         labels: vec![UNREACHED; nodes].into(),
         improved: FixedBitSet::with_capacity(nodes),
         frontier: Vec::with_capacity(nodes),
         terrain,
-    })
+    };
+    by_peer::build(nodes, earliest)
 }
 
 impl Earliest {
@@ -61,13 +59,8 @@ impl Earliest {
         self.labels[start].ready = now;
         self.improved.clear();
         self.improved.insert(start);
-        for _ in 0..self
-            .terrain
-            .shape
-            .hop_limit
-            .saturating_sub(packet.hops)
-            .max(1)
-        {
+        let hops_left = self.terrain.shape.hop_limit.saturating_sub(packet.hops);
+        for _ in 0..hops_left.max(1) {
             self.frontier.clear();
             (self.frontier).extend(self.improved.ones().map(|node| (node, self.labels[node])));
             if self.frontier.is_empty() {
@@ -121,28 +114,17 @@ impl Earliest {
     }
 }
 
-impl Routing for Earliest {
-    fn route(&mut self, packet: &mut Packet, now: Tick, _: &Slice) -> Result<&mut Queue, Loss> {
-        let ((node, destination), shape) = (packet.ends(), self.terrain.shape);
+impl NextHop for Earliest {
+    fn peer(&mut self, packet: &Packet, now: Tick) -> Result<usize, Loss> {
+        let (node, destination) = packet.ends();
         if !self.reached[node][destination] {
             return Err(Loss::NoRoute);
         }
-        let peer = self.first_hop(packet, now);
         // The search ends early only if it has run out of circuits.
-        let loss = match self.improved.is_clear() {
+        (self.first_hop(packet, now)).ok_or_else(|| match self.improved.is_clear() {
             true => Loss::TooLong,
             false => Loss::HopLimit,
-        };
-        Ok(&mut self.queues[node * shape.nodes + peer.ok_or(loss)?])
-    }
-
-    fn choose(&mut self, uplink: &Uplink, packets: &mut Packets) -> Option<PacketId> {
-        let queue = uplink.node * uplink.timetable.nodes + uplink.peer;
-        uplink.take(&mut self.queues[queue], packets)
-    }
-
-    fn queues(&mut self) -> &mut [Queue] {
-        &mut self.queues
+        })
     }
 
     fn faults(&self) -> Vec<String> {

@@ -1,5 +1,6 @@
 //! The routing seam, and the list of routings.
 
+mod by_peer;
 mod direct;
 mod earliest;
 mod rotorlb;
@@ -7,10 +8,11 @@ mod shortest;
 mod table;
 mod vlb;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use optiq_config::Network;
 
+use super::paths::Paths;
 use super::queue::{Loss, Packet, PacketId, Packets, Queue};
 use super::shape::NetworkShape;
 use super::timetable::{Slice, Step, Timetable};
@@ -25,6 +27,8 @@ pub(super) struct Terrain {
     pub timetable: Timetable,
     /// What a queue holds.
     pub limit: Cells,
+    /// They can take seconds to find, so only a routing that needs them does, and only once.
+    pub paths: OnceLock<Arc<Paths>>,
 }
 
 /// An uplink that is free and lit.
