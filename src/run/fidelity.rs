@@ -25,23 +25,24 @@ pub struct Fidelity {
 impl Fidelity {
     pub fn new(config: &Config, timing: Timing) -> Self {
         let host_cores = &config.runtime.host_cores;
+        let (start, cores) = Ticks::now_with_cores(host_cores);
         Self {
             evidence: Evidence::new(&config.fabric),
             timing,
             host_cores: host_cores.clone(),
-            start: Ticks::now(),
-            period_start: (Instant::now(), Ticks::of_cores(host_cores)),
+            start,
+            period_start: (Instant::now(), cores),
         }
     }
 
     pub fn observe(&mut self, reading: Reading) {
         self.evidence.end_interval(reading);
         if self.period_start.0.elapsed() >= PERIOD {
-            let ticks = Ticks::of_cores(&self.host_cores);
-            let load = host_load(&self.period_start.1, &ticks);
+            let (machine, cores) = Ticks::now_with_cores(&self.host_cores);
+            let load = host_load(&self.period_start.1, &cores);
             self.evidence.end_period(load, &self.timing);
-            self.evidence.stolen = Ticks::now().stolen_since(self.start);
-            self.period_start = (Instant::now(), ticks);
+            self.evidence.stolen = machine.stolen_since(self.start);
+            self.period_start = (Instant::now(), cores);
         }
     }
 }

@@ -17,15 +17,14 @@ impl Ticks {
         Self::of_machine(&read_stat())
     }
 
-    /// Those of each of these cores that is online.
-    pub fn of_cores(cores: &[usize]) -> Vec<Self> {
-        let stat = if cores.is_empty() {
-            String::new()
-        } else {
-            read_stat()
-        };
+    /// The machine's, and from the same reading those of each of these cores that is online.
+    pub fn now_with_cores(cores: &[usize]) -> (Self, Vec<Self>) {
+        let stat = read_stat();
         let of_core = |core| Self::parse(&stat, &format!("cpu{core} "));
-        cores.iter().filter_map(of_core).collect()
+        (
+            Self::of_machine(&stat),
+            cores.iter().filter_map(of_core).collect(),
+        )
     }
 
     fn of_machine(stat: &str) -> Self {
