@@ -176,6 +176,50 @@ fn a_timeout_that_a_pause_caused_is_taken_back() {
 }
 
 #[test]
+fn the_segment_that_a_timeout_resends_is_acknowledged_at_once() {
+    let run = run("reno", 310, |packet, _| match *packet {
+        Packet::Data { sent_ns, .. } if (4 * MS..100 * MS).contains(&sent_ns) => Fate::Dropped,
+        _ => Fate::Carried,
+    });
+    let times = run.sent.iter().map(|sent| sent.0 / MS);
+    let after = Vec::from_iter(times.filter(|&ms| ms > 100).take(3));
+    assert_eq!(after, [212, 214, 214]);
+}
+
+#[test]
+fn a_second_timeout_after_progress_halves_the_threshold_again() {
+    // All of the round of 160 is lost, and then the round of 16 that resends some of it.
+    let run = run("reno", 400, |packet, before| match (packet, before) {
+        (
+            Packet::Data {
+                segment: 150..=310, ..
+            },
+            0,
+        ) => Fate::Dropped,
+        (
+            Packet::Data {
+                segment: 165..=180, ..
+            },
+            1,
+        ) => Fate::Dropped,
+        _ => Fate::Carried,
+    });
+    let rounds = run.rounds();
+    assert_eq!(rounds[4..17], [160, 1, 1, 2, 4, 8, 16, 1, 2, 4, 8, 9, 10]);
+}
+
+#[test]
+fn lost_acknowledgements_do_not_pass_for_a_long_round_trip() {
+    // The tail's probe waits for two round trips, as the sender has measured them.
+    let mut tail = once(|segment| segment >= 37, Fate::Dropped);
+    let run = run("reno", 40, |packet, before| match packet {
+        Packet::Ack(ack) if ack.echo_ns < 100 * MS => Fate::Dropped,
+        _ => tail(packet, before),
+    });
+    assert!(run.is_received && run.end_ms < 230, "{}", run.end_ms);
+}
+
+#[test]
 fn dctcp_cuts_its_window_by_half_the_share_of_marks() {
     // With a share p marked, a cut of W·p/2 and a growth of 1 − p cancel at W = 2(1 − p)/p.
     for (one_in, windows) in [(1, 2..=2), (10, 15..=21)] {

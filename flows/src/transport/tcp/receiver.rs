@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::round_trip::RoundTrip;
 use crate::transport::connection::{Ack, Packet, Settings, Wire};
 
-/// A connection acknowledges so many segments one by one: at first, and after a duplicate.
+/// A connection acknowledges so many segments one by one: at first, and after a duplicate or a
+/// pause, when the sender's window is likely small.
 const QUICK_ACKS: u32 = 16;
 /// An acknowledgement is delayed by this part of the least timeout: 40 ms of 200.
 const DELAY_PART: u64 = 5;
@@ -21,6 +23,9 @@ pub struct Receiver {
     /// Whether the last segment was marked.
     is_marked: bool,
     quick_acks: u32,
+    last_receipt_ns: u64,
+    /// A longer gap between segments is a pause.
+    rto_ns: u64,
     delay_ns: u64,
     ack_due_ns: u64,
 }
@@ -35,6 +40,8 @@ impl Receiver {
             echo_ns: 0,
             is_marked: false,
             quick_acks: QUICK_ACKS,
+            last_receipt_ns: 0,
+            rto_ns: RoundTrip::new(settings).rto_ns(0),
             delay_ns: settings.least_rto_ns / DELAY_PART,
             ack_due_ns: u64::MAX,
         }
@@ -67,7 +74,8 @@ impl Receiver {
         }
         let is_in_order = segment == self.next && self.islands.is_empty();
         let is_duplicate = !self.take(segment);
-        if is_duplicate {
+        let gap_ns = now_ns - std::mem::replace(&mut self.last_receipt_ns, now_ns);
+        if is_duplicate || gap_ns > self.rto_ns {
             self.quick_acks = QUICK_ACKS;
         }
         let is_second = self.next - self.acknowledged >= 2;

@@ -26,7 +26,7 @@ struct Segment {
 pub struct News {
     pub delivered: u64,
     pub has_advanced: bool,
-    /// Of the oldest of those segments that was sent only once.
+    /// Of the oldest of those segments that was sent only once, and surely caused it.
     pub round_trip_ns: Option<u64>,
 }
 
@@ -100,7 +100,7 @@ impl Scoreboard {
             ..News::default()
         };
         let highest_before = self.highest_delivered;
-        let mut deliver = |board: &mut Self, number: u64| {
+        let deliver = |board: &mut Self, news: &mut News, number: u64| {
             let Some(known) = board.get(number).filter(|it| it.state != State::Delivered) else {
                 return;
             };
@@ -123,18 +123,21 @@ impl Scoreboard {
                 board.latest_delivered = board.latest_delivered.max(delivered);
             }
         };
+        let mut covers_resent = false;
         while self.oldest < ack.next {
-            deliver(self, self.oldest);
-            self.segments.pop_front();
+            deliver(self, &mut news, self.oldest);
+            covers_resent |= self.segments.pop_front().is_some_and(|it| it.is_resent);
             (self.oldest, self.sacked) = (self.oldest + 1, self.sacked - 1);
         }
+        // Karn's rule. The others' own acknowledgements may have been lost long ago.
+        news.round_trip_ns = news.round_trip_ns.filter(|_| !covers_resent);
         for block in &ack.blocks {
             let mut number = block.start.max(self.oldest);
             while number < block.end {
                 match self.known_blocks.iter().find(|it| it.contains(&number)) {
                     Some(known) => number = known.end,
                     None => {
-                        deliver(self, number);
+                        deliver(self, &mut news, number);
                         number += 1;
                     }
                 }

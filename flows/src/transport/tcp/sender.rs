@@ -128,8 +128,8 @@ impl<C: CongestionControl> Sender<C> {
         let (lost, deadline_ns) = self.detect_losses(now_ns);
         if self.state == State::Recovery {
             if news.delivered + lost > 0 {
-                let is_recovering = news.has_advanced && lost == 0;
-                (self.window).reduce(news.delivered, self.board.in_flight(), is_recovering);
+                let is_safe = news.has_advanced && lost == 0;
+                (self.window).reduce(news.delivered, self.board.in_flight(), is_safe);
             }
         } else if !ack.echoes_mark {
             self.window.grow(news.delivered, self.window_limit);
@@ -159,7 +159,9 @@ impl<C: CongestionControl> Sender<C> {
                 return;
             }
             Timer::Retransmission => {
-                if self.state < State::Recovery {
+                // A timeout after progress since the last is a new loss.
+                let is_new_loss = self.state == State::TimedOut && self.timeouts == 0;
+                if self.state < State::Recovery || is_new_loss {
                     self.reduce_for_loss();
                 }
                 self.enter(State::TimedOut);

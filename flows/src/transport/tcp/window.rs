@@ -79,15 +79,15 @@ impl Window {
     }
 
     /// Lets out so much for what was delivered that the window meets its target in a round trip.
-    /// `is_recovering` says that the oldest segment was delivered, and none found lost.
-    pub fn reduce(&mut self, delivered: u64, in_flight: u64, is_recovering: bool) {
+    /// `is_safe` says that the oldest segment was delivered, and none found lost.
+    pub fn reduce(&mut self, delivered: u64, in_flight: u64, is_safe: bool) {
         self.delivered += delivered;
         let allowed = match self.threshold.checked_sub(in_flight) {
             None => ((self.threshold * self.delivered).div_ceil(self.before.0))
                 .saturating_sub(self.sent),
             Some(room) => {
                 let owed = self.delivered.saturating_sub(self.sent).max(delivered);
-                room.min(owed + u64::from(is_recovering))
+                room.min(owed + u64::from(is_safe))
             }
         };
         self.size = in_flight + allowed.max((self.sent == 0).into());
