@@ -76,6 +76,11 @@ impl Rows<'_> {
             )
         } else if flow.id.is_empty() {
             "id is empty; fill it in, or remove the column".to_owned()
+        } else if flow.id.starts_with('#') {
+            format!(
+                "id {} would start a comment in after; remove the #",
+                quote(&flow.id)
+            )
         } else {
             return Ok(flow);
         })

@@ -7,7 +7,7 @@ use optiq_config::text::{self, quote};
 use super::{FlowError, MAX_FLOW_BYTES};
 use crate::fault::{Fault, count};
 use crate::format;
-use crate::table::{Numbers, Row, Scale, Table, is_word, whole};
+use crate::table::{Numbers, Row, Scale, Table, is_number, is_word, whole};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
 /// Shares are read in parts of this.
@@ -40,15 +40,19 @@ impl SizeDistribution {
     }
 
     fn parse(text: &str) -> Result<Self, Fault> {
-        if !whole::lines(text).any(|line| line.contains(|c: char| c.is_ascii_digit())) {
-            return Err(Fault::at(text, format!("there are no sizes; {FORM}")));
+        let no_sizes = || Fault::at(text, format!("there are no sizes; {FORM}"));
+        let separator = whole::separator(text);
+        let lacks_numbers = |row: Row| !row.into_iter().any(is_number);
+        if whole::rows(text, separator, usize::MAX).all(|row| row.is_ok_and(lacks_numbers)) {
+            return Err(no_sizes());
         }
-        let table = Table::new(text, whole::separator(text))?;
+        let table = Table::new(text, separator)?;
         let is_title =
             |row: &&Row| row.iter().all(|cell| is_word(cell)) || row.len() > 2 && is_word(row[0]);
         let rows: Vec<&Row> = table.rows.iter().skip_while(is_title).collect();
         let cells = rows.iter().flat_map(|row| row.iter().copied());
-        let numbers = Numbers::new(None, false, cells);
+        // A size of 1.500 may mean 1500, but no share is that large.
+        let numbers = [separator != b',', false].map(|it| Numbers::new(None, it, cells.clone()));
         let mut points: Vec<(u64, u64)> = Vec::new();
         for row in &rows {
             let point = point(row, numbers)?;
@@ -65,7 +69,7 @@ impl SizeDistribution {
             points.push(point);
         }
         let (Some(row), Some(&(largest, end))) = (rows.last(), points.last()) else {
-            return Err(Fault::at(text, format!("there are no sizes; {FORM}")));
+            return Err(no_sizes());
         };
         let ends_at = |whole: u64| end.abs_diff(whole) <= whole / END_TOLERANCE;
         let refuse = |cause: String| Err(Fault::at(row[0], cause));
@@ -86,18 +90,18 @@ impl SizeDistribution {
     }
 }
 
-fn point(row: &Row, numbers: Numbers) -> Result<(u64, u64), Fault> {
+fn point(row: &Row, [sizes, shares]: [Numbers; 2]) -> Result<(u64, u64), Fault> {
     let refuse = |cause| Fault::at(row[0], cause);
     let [bytes, share] = row[..] else {
         let values = count(row.len(), "value");
         return Err(refuse(format!("this line has {values}; {FORM}")));
     };
-    let read = |name, cell, scale| {
+    let read = |name, numbers: Numbers, cell, scale| {
         let number = numbers.scaled_or(cell, scale, "write it like 1500 or 0.5");
         number.map_err(|why| refuse(format!("the {name} {why}")))
     };
-    match read("size", bytes, Scale::default())? {
-        bytes @ ..=MAX_FLOW_BYTES => Ok((bytes, read("share", share, Scale::times(ONE))?)),
+    match read("size", sizes, bytes, Scale::default())? {
+        bytes @ ..=MAX_FLOW_BYTES => Ok((bytes, read("share", shares, share, Scale::times(ONE))?)),
         _ => Err(refuse(format!(
             "the size {} is past the limit of {MAX_FLOW_BYTES} bytes; lower it",
             quote(bytes)

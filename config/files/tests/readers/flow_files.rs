@@ -91,6 +91,11 @@ fn a_bad_flow_is_refused_with_its_line_and_cure() {
         2,
         "UTF-8",
     );
+    assert_refused(
+        read("src,dst,bytes,start_ns,id\n0,1,1,0,#1\n"),
+        2,
+        "comment",
+    );
     // These could have their columns in any order.
     assert_refused(read("from,to,time,size\n0,1,5,900\n"), 2, "no header");
     assert_refused(read("0 1 3 100 900\n"), 1, "no header");
@@ -149,6 +154,8 @@ fn a_distributions_end_tells_its_dialect() {
             Sampling::Steps,
         ),
         ("100 0\n2000 25\n50000 100", Sampling::Linear),
+        ("100 0\n2000 25.000\n50000 100", Sampling::Linear),
+        ("100;0\n2.000;0,25\n50.000;1", Sampling::Steps),
     ] {
         let sizes = SizeDistribution::read(text.as_bytes()).unwrap();
         assert_eq!(sizes.points, [(100, 0.0), (2000, 0.25), (50000, 1.0)]);
@@ -157,7 +164,7 @@ fn a_distributions_end_tells_its_dialect() {
 }
 
 #[test]
-fn a_distribution_that_does_not_rise_is_refused_with_its_line() {
+fn a_bad_distribution_is_refused_with_its_line() {
     for (text, line, words) in [
         ("100,0\n200,0.5\n300,0.4\n400,1\n", 3, "does not rise"),
         ("# sizes\n100 0\n90 50\n400 100\n", 3, "does not rise"),
@@ -167,6 +174,8 @@ fn a_distribution_that_does_not_rise_is_refused_with_its_line() {
         ("100,0\n200,half\n300,1\n", 2, "not a number"),
         ("0,1\n", 1, "every size is 0"),
         ("2e12,1\n", 1, "limit"),
+        ("1.500 50\n2.000 100\n", 1, "decimals or thousands"),
+        ("1KB,50%\n", 1, "no sizes"),
         ("", 1, "no sizes"),
     ] {
         assert_refused(SizeDistribution::read(text.as_bytes()), line, words);
