@@ -4,7 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod batch;
-mod bits;
+pub mod bits;
 mod bound;
 mod cycle;
 mod demand;

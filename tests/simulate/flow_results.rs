@@ -92,6 +92,24 @@ fn acknowledgements_cross_the_fabric_and_the_packet_log_replays() {
 }
 
 #[test]
+fn under_a_busy_fixed_schedule_a_flow_finishes_as_its_last_packet_leaves() {
+    let row = |shift: u16| Vec::from_iter((0..32).map(|port| ((port + shift) % 32).to_string()));
+    let schedule = Vec::from_iter((1..32).map(|shift| row(shift).join(" "))).join("\n");
+    let folder = Folder::new(&format!(
+        "ports = 32\nscheduler = 'fixed'\nslice = '100us'\nschedule = '''{schedule}'''"
+    ));
+    folder.write("sizes.csv", "10,0.5\n2000,1\n");
+    let flows = folder.stdout(
+        "--flow-sizes sizes.csv --flow-count 3000 --transport ideal --log log.csv --flow-log -",
+    );
+    let times = |log: &str, columns: [&str; 2]| {
+        BTreeSet::from_iter(rows(log).iter().map(|row| columns.map(|it| row.number(it))))
+    };
+    let departures = times(&folder.read("log.csv"), ["output", "departure_ns"]);
+    assert!(times(&flows, ["dst", "finish_ns"]).is_subset(&departures));
+}
+
+#[test]
 fn a_flow_that_can_never_finish_is_counted_with_those_that_wait_for_it() {
     // Only 0 and 1 reach each other. 2 reaches 3, which cannot answer.
     let folder = Folder::new("ports = 4\nscheduler = 'fixed'\nschedule = '1 0 3 -1'");

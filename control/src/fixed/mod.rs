@@ -64,14 +64,29 @@ impl FixedFabric {
         (self.is_stalled()).then(|| self.lines.timing.slot_at_or_before_tick(self.step_end))
     }
 
+    /// No packet that waits is across before this slot. `rest_of_first` gives the cells that a VOQ's
+    /// first packet still needs.
+    pub fn next_crossing(&self, rest_of_first: impl Fn(Circuit) -> Cells) -> Option<Slot> {
+        let across = |it: Circuit| self.lines.served_until[it.output.index()] + rest_of_first(it);
+        let ticks = self.busy_circuits().map(across);
+        let ticks = ticks.chain(self.beats.as_ref().map(Beats::next_tick));
+        let first = || ticks.fold(self.step_end, Tick::min);
+        (self.has_work()).then(|| self.lines.timing.slot_at_or_before_tick(first()))
+    }
+
     fn is_stalled(&self) -> bool {
-        let mut circuits = (self.inputs.iter().zip(0..)).filter_map(|(&input, output)| {
+        self.beats.is_none() && self.busy_circuits().next().is_none()
+    }
+
+    /// Those that are up, and have cells to carry.
+    fn busy_circuits(&self) -> impl Iterator<Item = Circuit> {
+        let circuits = (self.inputs.iter().zip(0..)).filter_map(|(&input, output)| {
             Some(Circuit {
                 input: input?,
                 output: PortId(output),
             })
         });
-        self.beats.is_none() && circuits.all(|circuit| self.lines.waiting[circuit] == 0)
+        circuits.filter(|&circuit| self.lines.waiting[circuit] > 0)
     }
 
     /// Grants all that crosses before `time`.

@@ -154,12 +154,13 @@ impl NetworkFabric {
         (self.next_tick()).map(|tick| self.timing.slot_at_or_before_tick(tick))
     }
 
-    pub fn has_batches(&self) -> bool {
+    /// Whether a batch scheduler plans its circuits.
+    pub fn is_batched(&self) -> bool {
         self.rules.batches.is_some()
     }
 
     /// Whether packets wait for the next frame's plan.
-    pub fn has_batch(&self) -> bool {
+    pub fn awaits_plan(&self) -> bool {
         (self.rules.batches.as_ref()).is_some_and(|batches| batches.has_packets())
     }
 
@@ -216,7 +217,7 @@ impl NetworkFabric {
     fn enqueue(&mut self, id: PacketId, now: Tick, limit: Cells) -> Result<Cells, Loss> {
         let (packet, shape) = (&mut self.packets[id], self.rules.shape);
         let class = self.rules.class_of(packet);
-        let (queue, waiting) = self.rules.route(packet, now, &self.uplinks.slice)?;
+        let (queue, waiting) = self.rules.route(packet, class, now, &self.uplinks.slice)?;
         if packet.hops >= shape.hop_limit {
             return Err(Loss::HopLimit);
         } else if waiting + packet.cells() > limit {

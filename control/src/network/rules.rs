@@ -20,8 +20,10 @@ pub struct NetworkRules {
 }
 
 impl NetworkRules {
-    /// It allocates nothing until the network holds more than `room` packets.
-    pub fn new(model: &Model, shape: NetworkShape, room: usize) -> Self {
+    /// `None` for a single optical switch. It allocates nothing until the network holds more than
+    /// `room` packets.
+    pub fn new(model: &Model, room: usize) -> Option<Self> {
+        let shape = model.network?;
         let (sliced, batches) = match &model.scheduling {
             Scheduling::Sliced(sliced) => (Some(sliced.clone()), None),
             Scheduling::Batches(scheduler) => {
@@ -29,14 +31,14 @@ impl NetworkRules {
             }
             Scheduling::Fixed(_) | Scheduling::Ideal => (None, None),
         };
-        Self {
+        Some(Self {
             shape,
             limits: model.limits,
             dark: model.delay,
             routings: sliced.iter().flat_map(Sliced::build_routings).collect(),
             sliced,
             batches: batches.map(Box::new),
-        }
+        })
     }
 
     #[inline]
@@ -47,12 +49,8 @@ impl NetworkRules {
     /// Which of the routings a packet follows, if there are any.
     #[inline]
     pub(super) fn class_of(&self, packet: &Packet) -> Option<usize> {
-        Some(
-            self.routings
-                .len()
-                .checked_sub(1)?
-                .min(packet.is_bulk.into()),
-        )
+        let last = self.routings.len().checked_sub(1)?;
+        Some(last.min(packet.is_bulk.into()))
     }
 
     /// A packet's queue, and the cells that wait in it.
@@ -60,10 +58,11 @@ impl NetworkRules {
     pub(super) fn route(
         &mut self,
         packet: &mut Packet,
+        class: Option<usize>,
         now: Tick,
         slice: &Slice,
     ) -> Result<(&mut Queue, Cells), Loss> {
-        let (queue, across) = match (self.class_of(packet), &mut self.batches) {
+        let (queue, across) = match (class, &mut self.batches) {
             (Some(class), _) => (self.routings[class].route(packet, now, slice)?, Cells(0)),
             (None, Some(batches)) => batches.route(packet),
             (None, None) => return Err(Loss::NoRoute),

@@ -89,6 +89,12 @@ impl Input {
         self.line.len()
     }
 
+    /// That of the first of them.
+    #[inline]
+    pub(crate) fn next_arrival(&self) -> Option<Slot> {
+        self.line.next_arrival()
+    }
+
     /// Whether it has packets that control has not heard of.
     #[inline]
     pub fn holds_packets(&self) -> bool {

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use optiq_control::network::NetworkFabric;
+use optiq_control::network::{NetworkFabric, NetworkRules};
 use optiq_control::{Circuit, Model, PortId};
 
-use crate::control::{Control, Held, Network, Outbox, Settings};
+use crate::control::{Control, Held, Network, Outbox};
 use crate::descriptor::PacketMemory;
 use crate::drops::DropReason;
 use crate::handover;
@@ -98,14 +98,11 @@ impl Parts {
             progress.clone(),
             counters.fabric.clone(),
         );
-        let mut settings = Settings::new(model, sizing);
-        let network = settings.fabric.take_rules().map(|rules| {
-            let counters = (counters.rows.clone(), counters.fabric.clone());
-            Network::new(rules, (model, sizing), outlets, counters)
-        });
+        let network = NetworkRules::new(model, sizing.in_network)
+            .map(|rules| Network::new(rules, (model, sizing), outlets, &counters));
         Self {
             inputs,
-            control: Control::new(model, settings, links, outbox, network),
+            control: Control::new(model, links, outbox, network),
             outputs,
             counters,
         }

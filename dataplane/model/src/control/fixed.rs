@@ -116,6 +116,20 @@ impl Fixed {
         }
     }
 
+    /// When it next has a packet to admit, or may have one across. `on_lines` is the first arrival
+    /// that the inputs have not pushed.
+    pub fn next_event(
+        &self,
+        inputs: &[LinkToInput],
+        on_lines: Option<Slot>,
+        outbox: &Outbox,
+    ) -> Option<Slot> {
+        let pushed = (inputs.iter()).filter_map(|it| Some(it.arrivals.peek().ok()?.packet.arrival));
+        let crossing = self.fabric.next_crossing(|it| outbox.rest_of_first(it));
+        let first = pushed.chain(on_lines).chain(crossing).min()?;
+        Some(first.max(self.time + Cells(1)))
+    }
+
     pub fn show(&mut self, frame: u64, waiting: &Demand, observer: &mut impl Observer) {
         (self.fabric.cycle()).frame_schedule(frame, &self.timing, SHOWN_STEPS, &mut self.steps);
         observer.frame(&FrameView {

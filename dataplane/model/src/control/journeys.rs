@@ -12,7 +12,7 @@ use crate::drops::DropReason;
 use crate::observer::{Observer, Record};
 use crate::output::{Delivery, Departure};
 use crate::sizing::Sizing;
-use crate::stats::{FabricCounters, RowCounters, VoqCounters};
+use crate::stats::{Counters, FabricCounters, RowCounters, VoqCounters};
 use crate::voq::Buffers;
 
 #[derive(Clone, Copy)]
@@ -43,15 +43,11 @@ pub(super) struct Journeys {
     flight: Slots,
     has_pairs: bool,
     rows: Vec<Arc<RowCounters>>,
-    counters: Arc<FabricCounters>,
+    pub counters: Arc<FabricCounters>,
 }
 
 impl Journeys {
-    pub fn new(
-        model: &Model,
-        sizing: &Sizing,
-        (rows, counters): (Vec<Arc<RowCounters>>, Arc<FabricCounters>),
-    ) -> Self {
+    pub fn new(model: &Model, sizing: &Sizing, Counters { rows, fabric, .. }: &Counters) -> Self {
         let counted = (0..model.ports).filter(|_| sizing.flight > Slots(0));
         Self {
             held: vec![VACANT; sizing.in_network + 1],
@@ -60,8 +56,8 @@ impl Journeys {
             freed: BinaryHeap::with_capacity(sizing.in_network),
             flight: sizing.flight,
             has_pairs: rows.iter().all(|row| !row.voqs.is_empty()),
-            rows,
-            counters,
+            rows: rows.clone(),
+            counters: fabric.clone(),
         }
     }
 

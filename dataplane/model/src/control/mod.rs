@@ -12,9 +12,8 @@ use optiq_control::{Circuit, DemandWriter, Model, SchedulerFault, Slot, Timing};
 pub(crate) use self::journeys::Held;
 pub(crate) use self::network::Network;
 pub(crate) use self::outbox::Outbox;
-use self::settings::Fabric;
-pub(crate) use self::settings::Settings;
 pub use self::settings::{Change, Mailbox};
+use self::settings::{Fabric, Settings};
 use self::show::show_plan;
 use crate::descriptor::PacketMemory;
 use crate::handover::{Arrival, LinkToInput, Opening};
@@ -43,7 +42,6 @@ pub struct Control {
 impl Control {
     pub(crate) fn new(
         model: &Model,
-        settings: Settings,
         inputs: Vec<LinkToInput>,
         outbox: Outbox,
         network: Option<Network>,
@@ -51,7 +49,7 @@ impl Control {
         let mut control = Self {
             mailbox: None,
             timing: model.timing,
-            settings,
+            settings: Settings::new(model),
             demand: DemandWriter::new(network.as_ref().map_or(model.ports, |_| 0)),
             network: network.map(Box::new),
             inputs,
@@ -76,17 +74,25 @@ impl Control {
         matches!(self.settings.fabric, Fabric::Fixed(_))
     }
 
+    /// For a simulation under a fixed schedule: see [`fixed::Fixed::next_event`].
+    pub(crate) fn next_fixed_event(&self, on_lines: Option<Slot>) -> Option<Slot> {
+        match &self.settings.fabric {
+            Fabric::Fixed(fixed) => fixed.next_event(&self.inputs, on_lines, &self.outbox),
+            _ => None,
+        }
+    }
+
     /// When cells may next move, if those that wait have no circuit now and no more come.
-    pub(crate) fn stalled_until(&self) -> Option<Slot> {
+    fn stalled_until(&self) -> Option<Slot> {
         match (&self.settings.fabric, &self.network) {
             (Fabric::Fixed(fixed), _) if fixed.fabric.has_work() => fixed.fabric.stalled_until(),
-            (_, Some(network)) if !network.fabric.has_batch() => network.fabric.next_event(),
+            (_, Some(network)) if !network.fabric.awaits_plan() => network.fabric.next_event(),
             _ => None,
         }
     }
 
     /// Whether an input has pushed a packet that control has not taken.
-    pub(crate) fn has_arrivals(&self) -> bool {
+    fn has_arrivals(&self) -> bool {
         self.inputs.iter().any(|input| !input.arrivals.is_empty())
     }
 
@@ -111,7 +117,7 @@ impl Control {
                 self.has_backlog || closed.any(|row| row.is_backlogged())
             }
             Fabric::Fixed(fixed) => fixed.fabric.has_work() || self.has_arrivals(),
-            Fabric::Network(_) => self.has_packets_in_network() || self.has_arrivals(),
+            Fabric::Network => self.has_packets_in_network() || self.has_arrivals(),
         };
         let has_mail = (self.mailbox.as_ref()).is_some_and(|mailbox| !mailbox.requests.is_empty());
         is_fabric_busy || self.outbox.has_granted || self.outbox.is_blocked() || has_mail
@@ -179,7 +185,7 @@ impl Control {
         let has_backlog = match &self.settings.fabric {
             Fabric::Fixed(fixed) => Ok(fixed.fabric.has_work()),
             Fabric::Batches(_) => self.plan_batch(observer),
-            Fabric::Network(_) => (self.network.as_mut()).map_or(Ok(false), |it| {
+            Fabric::Network => (self.network.as_mut()).map_or(Ok(false), |it| {
                 it.end_frame(self.frame, self.settings.delay, observer)
             }),
         };
@@ -209,7 +215,7 @@ impl Control {
             .map(|slot| self.timing.frame_from(slot));
         let end = stalled.map_or(first, |it| it.min(self.next_frame).max(first));
         // With batches only a frame that has one counts.
-        if !(self.network.as_ref()).is_some_and(|it| it.fabric.has_batches()) {
+        if !(self.network.as_ref()).is_some_and(|it| it.fabric.is_batched()) {
             self.outbox.counters.busy_frames.add(end - first);
         }
         let Fabric::Fixed(fixed) = &mut self.settings.fabric else {
@@ -227,12 +233,8 @@ impl Control {
 
     /// Swaps the settings. The VOQs stay as they are, so no packet is lost.
     fn apply(&mut self, change: &mut Change, context: &mut (impl Observer + PacketMemory)) {
-        if let (Some(network), Fabric::Network(Some(rules))) =
-            (&mut self.network, &mut change.settings.fabric)
-        {
+        if let (Some(network), Some(rules)) = (&mut self.network, &mut change.rules) {
             network.change(rules, context);
-            // The old rules go back with the change.
-            std::mem::swap(&mut self.settings.fabric, &mut change.settings.fabric);
         }
         std::mem::swap(&mut self.settings, &mut change.settings);
         self.outbox
@@ -288,7 +290,7 @@ impl Control {
     /// Whether the fabric would ever serve this VOQ.
     pub(crate) fn reaches(&self, circuit: Circuit) -> bool {
         match &self.settings.fabric {
-            Fabric::Batches(_) | Fabric::Network(_) => true,
+            Fabric::Batches(_) | Fabric::Network => true,
             Fabric::Fixed(fixed) => fixed.fabric.reaches(circuit),
         }
     }

@@ -1,7 +1,5 @@
 //! Control in a network. It takes every packet from its arrival to its slots on the output line.
 
-use std::sync::Arc;
-
 use optiq_control::network::{NetworkFabric, NetworkRules, Planned};
 use optiq_control::{Cells, Circuit, Model, PortId, SchedulerFault, Slot};
 
@@ -13,7 +11,7 @@ use crate::handover::{Arrival, LinkToInput};
 use crate::observer::Observer;
 use crate::output::Delivery;
 use crate::sizing::Sizing;
-use crate::stats::{FabricCounters, RowCounters};
+use crate::stats::Counters;
 use crate::sync::Producer;
 
 pub(crate) struct Network {
@@ -23,7 +21,6 @@ pub(crate) struct Network {
     outlets: Vec<Producer<Delivery>>,
     /// Whether it has done anything in this frame.
     has_moved: bool,
-    counters: Arc<FabricCounters>,
 }
 
 impl Network {
@@ -31,11 +28,10 @@ impl Network {
         rules: NetworkRules,
         (model, sizing): (&Model, &Sizing),
         outlets: Vec<Producer<Delivery>>,
-        counters: (Vec<Arc<RowCounters>>, Arc<FabricCounters>),
+        counters: &Counters,
     ) -> Self {
         Self {
             fabric: NetworkFabric::new(rules, model.timing, sizing.in_network),
-            counters: counters.1.clone(),
             journeys: Journeys::new(model, sizing, counters),
             outlets,
             has_moved: false,
@@ -122,15 +118,16 @@ impl Network {
         context: &mut (impl Observer + PacketMemory),
     ) -> Result<bool, SchedulerFault> {
         let was_busy = std::mem::take(&mut self.has_moved) || self.fabric.next_event().is_some();
-        if !self.fabric.has_batches() {
-            self.counters.busy_frames.add(was_busy.into());
+        if !self.fabric.is_batched() {
+            self.journeys.counters.busy_frames.add(was_busy.into());
         } else if let Some(Planned { demand, plan }) = self
             .fabric
             .plan(frame + 1, &mut self.journeys.with(context))?
         {
-            show_plan(frame + 1, (demand, &plan), delay, &self.counters, context);
+            let counters = &self.journeys.counters;
+            show_plan(frame + 1, (demand, &plan), delay, counters, context);
         }
-        Ok(self.fabric.next_event().is_some() || self.fabric.has_batch())
+        Ok(self.fabric.next_event().is_some() || self.fabric.awaits_plan())
     }
 
     pub(super) fn change(

@@ -64,6 +64,11 @@ impl Outbox {
         self.rows.iter_mut().flatten()
     }
 
+    pub(super) fn rest_of_first(&self, circuit: Circuit) -> Cells {
+        let row = self.rows[circuit.input.index()].as_ref();
+        row.map_or(Cells(0), |row| row.rest_of_first(circuit.output))
+    }
+
     pub(super) fn post_all(&mut self, grants: &[Grant]) {
         for (index, grant) in grants.iter().enumerate() {
             if let Some(Grant { circuit, .. }) = grants.get(index + GRANTS_AHEAD) {

@@ -19,8 +19,8 @@ const SLACK_PART_OF_FRAME: u64 = 4;
 pub(crate) enum Fabric {
     Batches(Box<Planner>),
     Fixed(Box<Fixed>),
-    /// The rules are here only on their way to the network, and from it.
-    Network(Option<Box<NetworkRules>>),
+    /// [`super::Network`] has the queues and their rules.
+    Network,
 }
 
 pub(crate) struct Settings {
@@ -31,15 +31,13 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    pub fn new(model: &Model, sizing: &Sizing) -> Self {
+    pub fn new(model: &Model) -> Self {
         let fabric = match (&model.scheduling, model.network) {
             (Scheduling::Batches(scheduler), None) => {
                 Fabric::Batches(Box::new(Planner::new(model, scheduler)))
             }
             (Scheduling::Fixed(cycle), _) => Fabric::Fixed(Box::new(Fixed::new(model, cycle))),
-            (_, shape) => Fabric::Network(
-                shape.map(|it| NetworkRules::new(model, it, sizing.in_network).into()),
-            ),
+            _ => Fabric::Network,
         };
         let frame_ns = model.timing.nanos(model.timing.frame_start(1));
         Self {
@@ -54,19 +52,11 @@ impl Settings {
     }
 }
 
-impl Fabric {
-    pub fn take_rules(&mut self) -> Option<NetworkRules> {
-        match self {
-            Self::Network(rules) => rules.take().map(|rules| *rules),
-            _ => None,
-        }
-    }
-}
-
 /// New settings for a running switch, built off the packet path. They must have the same ports
 /// and timing. Once applied it comes back with the old settings, to be freed off the path too.
 pub struct Change {
     pub(super) settings: Settings,
+    pub(super) rules: Option<NetworkRules>,
     pub(super) routes: Arc<Routes>,
     /// Once applied, the first frame under the new settings.
     pub frame: u64,
@@ -75,7 +65,8 @@ pub struct Change {
 impl Change {
     pub fn new(config: &Config, model: &Model) -> Self {
         Self {
-            settings: Settings::new(model, &Sizing::live(config, model)),
+            settings: Settings::new(model),
+            rules: NetworkRules::new(model, Sizing::live(config, model).in_network),
             routes: Arc::new(Routes::new(config)),
             frame: 0,
         }

@@ -6,11 +6,12 @@ mod network;
 use std::sync::Arc;
 
 use optiq_config::Config;
-use optiq_control::{Cells, Model, PortId, SchedulerFault, Slot, Timing};
+use optiq_control::{Model, PortId, SchedulerFault, Timing};
 
 use self::context::Context;
 use crate::classifier::{Classifier, Verdict};
 use crate::descriptor::{Handle, Train};
+use crate::input::Input;
 use crate::observer::Observer;
 use crate::output::{Delivery, Departure, Output};
 use crate::parts::{Parts, abandon};
@@ -171,8 +172,14 @@ impl<O: Observer> Simulation<O> {
                 event_ns.into_iter().chain(frame_end_ns).min()
             }
             None if control.is_fixed() && self.is_busy => {
-                let next = timing.slot_at_or_after(self.now_ns) + Cells(1);
-                Some(timing.nanos(self.stalled_until().map_or(next, |slot| slot.max(next))))
+                let on_lines = self
+                    .parts
+                    .inputs
+                    .iter()
+                    .filter_map(Input::next_arrival)
+                    .min();
+                let event = control.next_fixed_event(on_lines);
+                event.map(|slot| timing.nanos(slot)).or(frame_end_ns)
             }
             None => frame_end_ns,
         };
@@ -184,18 +191,6 @@ impl<O: Observer> Simulation<O> {
         event_ns
             .filter(|&ns| ns <= self.latest_ns)
             .map(|ns| ns.max(self.now_ns))
-    }
-
-    /// Under a fixed schedule, if nothing can cross now and no packet is on its way to a VOQ.
-    fn stalled_until(&self) -> Option<Slot> {
-        let control = &self.parts.control;
-        let is_coming = || self.holds_packets() || control.has_arrivals();
-        let horizon = self.timing.slot_at_or_before(self.timing.horizon_ns());
-        (control.stalled_until().filter(|_| !is_coming())).map(|slot| slot.min(horizon))
-    }
-
-    fn holds_packets(&self) -> bool {
-        self.parts.inputs.iter().any(|input| input.holds_packets())
     }
 
     /// Moves the clock on. No packet may then be offered before this time.
@@ -228,7 +223,7 @@ impl<O: Observer> Simulation<O> {
             Some(_) => self.fill_network(),
             None => self.parts.control.has_work(),
         };
-        self.is_busy = has_work || self.holds_packets();
+        self.is_busy = has_work || self.parts.inputs.iter().any(Input::holds_packets);
     }
 
     /// Steps each part once, and says whether any moved.

@@ -16,7 +16,7 @@ impl<O: Observer> Simulation<O> {
         (0..self.parts.inputs.len() as u16).for_each(|port| self.enter_network(PortId(port)));
         let has_new = packets(&self.parts) > before;
         let fabric = self.parts.control.network.as_ref().map(|it| &it.fabric);
-        fabric.is_some_and(|it| it.has_batch() || (has_new && it.has_batches()))
+        fabric.is_some_and(|it| it.awaits_plan() || (has_new && it.is_batched()))
     }
 
     /// Hands the network an input's packets of the open frame, with no ring between the two.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use optiq_control::bits::{members, ones};
 use optiq_control::{
     Cells, Circuit, DemandWriter, Grant, Model, PortId, Timing, VoqLimits, ends_around,
 };
@@ -50,14 +51,6 @@ pub(crate) struct Row {
     chunks: Chunks,
     buffers: Buffers,
     counters: Arc<RowCounters>,
-}
-
-fn ones(words: &[u64]) -> impl Iterator<Item = usize> {
-    words.iter().enumerate().flat_map(|(index, &word)| {
-        let rests = std::iter::successors(Some(word), |&rest| Some(rest & rest.wrapping_sub(1)));
-        (rests.take_while(|&rest| rest != 0))
-            .map(move |rest| 64 * index + rest.trailing_zeros() as usize)
-    })
 }
 
 impl Row {
@@ -182,7 +175,7 @@ impl Row {
     }
 
     pub fn write_demand(&self, demand: &mut DemandWriter) {
-        ones(&self.in_use).for_each(|output| {
+        members(self.in_use.iter().copied()).for_each(|output| {
             let circuit = Circuit::between(self.input.index(), output);
             demand.push(circuit, self.voqs[output].waiting);
         });
@@ -197,6 +190,11 @@ impl Row {
     /// The size of the first packet of a VOQ that has one.
     pub fn first_packet(&self, output: PortId) -> Cells {
         Cells(self.store.read(self.voqs[output.index()].head).cells.into())
+    }
+
+    /// Its cells that have not crossed.
+    pub fn rest_of_first(&self, output: PortId) -> Cells {
+        self.first_packet(output) - Cells(self.voqs[output.index()].across.into())
     }
 
     /// The nearest grants, down and up, that end with a packet. So many cells must wait.
@@ -243,7 +241,7 @@ impl Row {
     pub fn end_frame(&mut self, frame: u64) {
         let start = self.timing.frame_start(frame);
         for (index, word) in self.in_use.iter_mut().enumerate() {
-            ones(&[*word]).for_each(|bit| {
+            ones(*word).for_each(|bit| {
                 let output = 64 * index + bit;
                 let voq = &mut self.voqs[output];
                 if voq.crossed > 0 {

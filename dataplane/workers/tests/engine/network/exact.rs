@@ -36,10 +36,13 @@ fn closely(ports: usize, fabric: &str, trace: &[Offer]) -> Heard {
             simulation.observer().records.len(),
             offers.peek().map(|it| it.1.received_ns),
         );
-        let Some(now_ns) = simulation.next_event_ns().into_iter().chain(offer_ns).min() else {
+        let event_ns = simulation.next_event_ns();
+        let Some(now_ns) = event_ns.into_iter().chain(offer_ns).min() else {
             break;
         };
-        simulation.advance_to(now_ns);
+        if event_ns == Some(now_ns) {
+            simulation.advance_to(now_ns);
+        }
         if let Some((id, offer)) = offers.next_if(|it| it.1.received_ns == now_ns) {
             offer.make(id, &mut simulation);
         }
@@ -180,7 +183,7 @@ fn in_an_empty_network_earliest_is_the_best_of_all_paths_and_no_routing_is_soone
 
 #[test]
 fn every_other_fabric_too_tells_of_a_packet_by_its_departure() {
-    let fixed = "scheduler = 'fixed'\nschedule = '1 2 3 0\\n2 3 0 1\\n3 0 1 2'\nslice = '70us'";
+    let fixed = "scheduler = 'fixed'\nschedule = \"1 2 3 0\\n2 3 0 1\\n3 0 1 2\"\nslice = '70us'";
     let hybrid = "[packet_switch]\nrate = '100M'\npropagation_delay = '3us'";
     for fabric in [
         "",
@@ -189,11 +192,10 @@ fn every_other_fabric_too_tells_of_a_packet_by_its_departure() {
         &format!("propagation_delay = '130us'\n{hybrid}\nthreshold = 300"),
         "[network]\nuplinks = 2\nhosts_per_node = 2",
         "release = 'eager'\n[network]\nhop_delay = '170us'",
-        &fixed.replace('\'', "\""),
-        &format!(
-            "{}\npropagation_delay = '9us'\n{hybrid}",
-            fixed.replace('\'', "\"")
-        ),
+        fixed,
+        &format!("{fixed}\nspeedup = 1\nvoq_limit = '20 cells'"),
+        &format!("{fixed}\nspeedup = 1.7\nline_rate = '1.3G'"),
+        &format!("{fixed}\npropagation_delay = '9us'\n{hybrid}"),
     ] {
         for seed in 0..10 {
             let mut random = Rng::with_seed(seed);
