@@ -29,7 +29,7 @@ def config_file(config: Config, folder: Path) -> Path:
         # A name that starts with a dash would pass for an option.
         return Path(config).absolute() if os.fspath(config).startswith("-") else Path(config)
     tables = _plain(config, "config")
-    implied = [value for table in tables.values() for value in _take_settings(table)]
+    implied = [it for table in tables.values() for it in take_settings(table).values()]
     for setting in implied:
         for name, keys in setting._keys(folder).items():
             table = tables.setdefault(name, {})
@@ -43,9 +43,9 @@ def config_file(config: Config, folder: Path) -> Path:
     return path
 
 
-def _take_settings(table: Any) -> list[Setting]:
+def take_settings(table: Any) -> dict[str, Setting]:
     keys = list(table) if isinstance(table, dict) else []
-    return [table.pop(key) for key in keys if isinstance(table[key], Setting)]
+    return {key: table.pop(key) for key in keys if isinstance(table[key], Setting)}
 
 
 def _plain(value: Any, key: str) -> Any:

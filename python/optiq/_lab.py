@@ -5,20 +5,20 @@ import os
 import secrets
 import shlex
 import subprocess
-from collections.abc import Sequence
+import weakref
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from ._command import flags, spawn, temporary_folder, text_of
-from ._config import Config, Setting, config_file
+from ._config import Config, config_file, take_settings
 from ._errors import Error, InputError
-from ._inputs import as_files
 from ._program import PROGRAM
-from ._result import Result, ResultFiles
+from ._result import Result, ResultFiles, result_of
 from ._scheduler import Scheduler, serving
 
 if TYPE_CHECKING:
-    from typing import Self
+    from typing_extensions import Self
 
 Command = str | Sequence[str | os.PathLike[str]]
 
@@ -27,7 +27,7 @@ GUARD = 'read _; "$@"; rm -rf -- "$0"'
 
 
 class Lab:
-    """A lab that is up until `close`, the end of its `with` block, or the end of this process.
+    """A lab that is up until it is closed or garbage, or this process ends.
 
     `config` is a path or a dict, and the keywords are the options of `optiq lab up`. `scheduler`
     and `log` are as for `simulate`.
@@ -46,6 +46,11 @@ class Lab:
     ) -> None:
         if options.get("no_switch"):
             raise InputError("a Lab has a switch; for hosts alone, use the command `optiq lab up`")
+        for key, setting in take_settings(options).items():
+            if not isinstance(config, Mapping | None):
+                raise InputError(f"{key}: give config as a dict, or leave it out")
+            config = dict(config or {})
+            config["network"] = {**config.get("network", {}), key: setting}
         self.name = name or f"python-{secrets.token_hex(4)}"
         self._result: Result | None = None
         self._programs: list[subprocess.Popen[Any]] = []
@@ -72,6 +77,7 @@ class Lab:
                 raise
             self._socket = f"--socket={status['switch']['control_socket']}"
             self._held, self._is_up = held.pop_all(), True
+        weakref.finalize(self, self._held.close)
 
     def __enter__(self) -> "Self":
         return self
@@ -123,11 +129,8 @@ class Lab:
     def flows(self, flows: Any = None, **options: Any) -> Result:
         """Runs flows on the kernel's TCP. The keywords are the options of `optiq lab flows`."""
         with temporary_folder() as folder:
-            options = as_files({"flows": flows, **options}, folder)
-            files = ResultFiles(options, folder)
-            words = self._words("flows", *flags(options | files.paths))
-            spawn(folder, *self._if_up(words))
-            return files.read()
+            words = self._if_up(self._words("flows"))
+            return result_of(spawn, folder, words, {"flows": flows, **options})
 
     def attach(self, host: str, target: str | int | os.PathLike[str]) -> None:
         """Makes a container, or a process's or a path's network namespace, that host."""
@@ -139,11 +142,9 @@ class Lab:
 
         `topology` may also be a `Topology`, and `table` a `TimeFlowTable`.
         """
-        for name, setting in list(options.items()):
-            if isinstance(setting, Setting):
-                del options[name]
-                for keys in setting._keys(self._folder).values():
-                    options |= {key: keys[key] for key in keys if key.endswith("_file")}
+        for setting in take_settings(options).values():
+            for keys in setting._keys(self._folder).values():
+                options |= {key: keys[key] for key in keys if key.endswith("_file")}
         spawn(self._folder, *self._if_up(["ctl", self._socket, "set", *flags(options)]))
 
     def stats(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from . import _native
 from ._columns import Columns, read_columns
 from ._command import call, flags, in_keywords, temporary_folder, tidy
 from ._errors import Error, InputError, warn
+from ._inputs import as_files
 
 FLOW_SOURCES = ("flows", "flow_sizes", "collective")
 
@@ -76,6 +77,19 @@ class ResultFiles:
             # The apostrophe is there for spreadsheets alone.
             flows["id"][:] = [re.sub(r"^'(?=[-=+@])", "", name) for name in flows["id"]]
         return Result(summary, packets, flows)
+
+
+def result_of(
+    run: Callable[..., str], folder: Path, words: list[str], options: Mapping[str, Any]
+) -> Result:
+    """Runs a command that takes a workload, by `call` or `spawn`."""
+    options = as_files(options, folder)
+    if options.get("write_flows"):
+        run(folder, *words, *flags(options))
+        return Result({}, None, None)
+    files = ResultFiles(options, folder)
+    run(folder, *words, *flags(options | files.paths))
+    return files.read()
 
 
 def result_path(name: str, given: Any, folder: Path) -> Path:

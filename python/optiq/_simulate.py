@@ -9,7 +9,7 @@ from ._command import call, flags, temporary_folder, text_of
 from ._config import Config, config_file
 from ._errors import InputError
 from ._inputs import as_files
-from ._result import Result, ResultFiles, result_path
+from ._result import Result, result_of, result_path
 from ._scheduler import Scheduler, serving
 
 
@@ -25,17 +25,11 @@ def simulate(config: Config, *, scheduler: str | Scheduler | None = None, **opti
         raise InputError("a sweep has no one summary; call optiq.sweep(config, over, ...)")
     with temporary_folder() as folder, ExitStack() as held:
         words = ["simulate", str(config_file(config, folder))]
-        options = as_files(options, folder)
-        if options.get("write_flows"):
-            call(folder, *words, *flags(options))
-            return Result({}, None, None)
         if callable(scheduler):
             options["scheduler_socket"] = held.enter_context(serving(scheduler, folder))
         else:
             options["scheduler"] = scheduler
-        files = ResultFiles(options, folder)
-        call(folder, *words, *flags(options | files.paths))
-        return files.read()
+        return result_of(call, folder, words, options)
 
 
 def sweep(config: Config, over: Mapping[str, Any], **options: Any) -> Columns:

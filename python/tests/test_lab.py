@@ -84,7 +84,7 @@ def test_a_topology_and_a_table_change_while_it_runs():
     table = optiq.TimeFlowTable()
     for node, destination in np.argwhere(1 - np.eye(3)):
         table.add(node, destination, uplink=0, send_slice=0)
-    with optiq.Lab({"network": {"topology": optiq.Topology.named("rotor", 3)}}) as lab:
+    with optiq.Lab(topology=optiq.Topology.named("rotor", 3), routing="vlb") as lab:
         lab.set(topology=ring, table=table)
         lab.run("h0", PING)
     network = lab.result.summary["network"]
@@ -117,6 +117,11 @@ def test_an_exception_ends_the_lab_and_its_programs():
         switch, program = lab.status()["switch"]["pid"], lab.start("h0", "sleep 60")
         raise KeyboardInterrupt
     assert is_gone(switch) and program.poll() is not None
+
+
+def test_a_lab_that_is_forgotten_goes_down():
+    daemon = optiq.Lab(hosts=2).status()["pid"]
+    assert is_gone(daemon)
 
 
 def test_a_process_that_is_killed_leaves_no_lab():
