@@ -67,7 +67,8 @@ fn search(mut try_out: impl FnMut(u64) -> Result<Verdict>) -> Result<u64> {
         }
     }
     tracing::warn!(
-        "no trial was faithful, so this lab may not be: is the machine busy with something else?"
+        "no trial was faithful, so the dilation of {dilation} is a guess, and far too high if the \
+         machine is busy with something else; end that and try again, or give --dilation a number"
     );
     Ok(dilation)
 }

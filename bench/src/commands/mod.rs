@@ -47,8 +47,8 @@ impl Cli {
 fn list(out: &mut dyn Write) -> Result<()> {
     for work in works::all() {
         let cases: Vec<_> = work.cases.iter().map(|case| &case.name[..]).collect();
-        writeln!(out, "{:12}{}", work.name, work.title)?;
-        writeln!(out, "{:14}{}", "", cases.join(", "))?;
+        writeln!(out, "{}: {}", work.name, work.title)?;
+        writeln!(out, "  {}", cases.join(", "))?;
     }
     Ok(())
 }

@@ -83,8 +83,9 @@ pub struct WorkloadArgs {
 
 #[derive(clap::Args)]
 pub struct SweepArgs {
-    /// Run once for each value of load, delay, speedup, frame, scheduler, release or seed. Give a
-    /// list (5us,20us) or FROM:TO:STEP (0.1:1:0.1). Repeat it to run every combination
+    /// Run once for each value of load, delay, speedup, frame, scheduler, release or seed, or of a
+    /// network's topology, routing, slice or uplinks. Give a list (5us,20us) or FROM:TO:STEP
+    /// (0.1:1:0.1). Repeat it to run every combination
     #[arg(long, value_name = "KEY=VALUES", value_parser = Dimension::parse)]
     pub sweep: Vec<Dimension>,
     /// Write a row for each point here, not to standard output
