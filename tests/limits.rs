@@ -36,15 +36,18 @@ fn an_endless_input_is_refused_quickly_in_little_memory() {
     }
 }
 
-fn rust_sources(folder: &Path, all: &mut String) {
+fn read_sources(folder: &Path, all: &mut String) {
     for path in fs::read_dir(folder)
         .unwrap()
         .map(|entry| entry.unwrap().path())
     {
-        if path.extension().is_some_and(|kind| kind == "rs") {
+        if path
+            .extension()
+            .is_some_and(|kind| kind == "rs" || kind == "py")
+        {
             *all += &fs::read_to_string(path).unwrap();
         } else if path.is_dir() {
-            rust_sources(&path, all);
+            read_sources(&path, all);
         }
     }
 }
@@ -52,8 +55,8 @@ fn rust_sources(folder: &Path, all: &mut String) {
 #[test]
 fn every_test_that_the_promises_name_exists() {
     let mut sources = String::new();
-    for folder in ["config", "control", "dataplane", "flows", "src", "tests"] {
-        rust_sources(&Path::new(ROOT).join(folder), &mut sources);
+    for folder in "config control dataplane flows python src tests".split(' ') {
+        read_sources(&Path::new(ROOT).join(folder), &mut sources);
     }
     let page = fs::read_to_string(Path::new(ROOT).join("docs/promises.md")).unwrap();
     let last_cells = page
@@ -65,7 +68,9 @@ fn every_test_that_the_promises_name_exists() {
     assert!(names.len() > 50);
     for name in names {
         assert!(
-            sources.contains(&format!("fn {name}(")),
+            ["fn", "def"]
+                .iter()
+                .any(|keyword| sources.contains(&format!("{keyword} {name}("))),
             "there is no test {name}"
         );
     }
