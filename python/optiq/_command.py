@@ -105,5 +105,6 @@ def conclude(folder: Path, code: int, printed: str, said: str) -> str:
 def in_keywords(message: str) -> str:
     message = re.split(r"\n\n(?:Usage:|For more information)", message)[0]
     message = re.sub(r"\n *tip: to pass .*", "", message)
+    message = message.replace("--dilation auto", 'dilation="auto"')
     flag = r"(?<![\w/.-])--([a-z][a-z-]*)(?: <[^>]*>|( )(?=[A-Z\d]))?"
     return re.sub(flag, lambda it: it[1].replace("-", "_") + "=" * bool(it[2]), message).strip()

@@ -13,6 +13,7 @@ import pytest
 from figure4 import figure4
 
 import optiq
+from optiq._command import in_keywords
 
 # A busy machine's runs are not faithful, and say so.
 pytestmark = pytest.mark.filterwarnings("ignore::optiq.OptiqWarning")
@@ -142,3 +143,8 @@ def test_a_lab_that_does_not_start_leaves_its_namesake_alone():
         with pytest.raises(optiq.Error, match="already up"):
             optiq.Lab(name="mine")
         assert lab.status()["switch"]["running"]
+
+
+def test_a_cure_is_given_in_keywords():
+    cure = in_keywords("start the lab with --dilation 17, or --dilation auto")
+    assert cure == 'start the lab with dilation=17, or dilation="auto"'
